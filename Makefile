@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: test lint reproduce-all bench wheel-check
+
+.venv/ready: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+.venv/bench-ready: .venv/ready
+	$(BIN)/pip install --quiet --editable '.[bench]'
+	touch $@
+
+test: .venv/ready
+	$(BIN)/pytest -q -n 2
+
+lint: .venv/ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+reproduce-all: .venv/ready
+	$(BIN)/epirun reproduce
+
+bench: .venv/bench-ready
+	$(BIN)/python -m benchmarks
+
+wheel-check: .venv/ready
+	bash .ci/try-wheel

@@ -1,0 +1,123 @@
+"""Errors that say where the fault is and how to mend it."""
+
+from __future__ import annotations
+
+import difflib
+import unicodedata
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+_MOST_FAULTS = 30
+
+
+@dataclass(frozen=True)
+class Place:
+    file: str
+    line: int | None = None
+    excerpt: str = ""
+
+    def __str__(self) -> str:
+        return self.file if self.line is None else f"{self.file}, line {self.line}"
+
+
+class Text(str):
+    """A user's text that remembers where it was written."""
+
+    place: Place | None = None
+
+    @classmethod
+    def at(cls, text: str, place: Place | None) -> Text:
+        placed = cls(text)
+        placed.place = place
+        return placed
+
+
+def place_of(thing: object) -> Place | None:
+    return thing if isinstance(thing, Place) else getattr(thing, "place", None)
+
+
+def shorten(text: str, width: int = 160) -> str:
+    """One printable line: a stranger's file must not steer the terminal."""
+    line = "".join(c if c.isprintable() else " " for c in text[: width + 1])
+    return line if len(line) <= width else line[: width - 3] + "..."
+
+
+@dataclass(frozen=True)
+class Fault:
+    cause: str
+    remedy: str
+    place: Place | None
+
+    def __str__(self) -> str:
+        lines = [(f"{self.place}: " if self.place else "") + shorten(self.cause, 600)]
+        if self.place and self.place.excerpt.strip():
+            lines.append(f"    {self.place.line or ''} | {shorten(self.place.excerpt.rstrip())}")
+        lines.append(f"  Fix: {shorten(self.remedy, 600)}")
+        return "\n".join(lines)
+
+
+class InputError(ValueError):
+    """Bad input. `where` is a Place, or anything that has one."""
+
+    def __init__(self, cause: str, remedy: str, where: object = None) -> None:
+        super().__init__(cause, remedy, place_of(where))
+        self.faults = [Fault(cause, remedy, place_of(where))]
+
+    def __str__(self) -> str:
+        return "\n\n".join(map(str, self.faults))
+
+
+class RunError(RuntimeError):
+    """The input was good, but the run could not finish."""
+
+
+class Faults:
+    """Gathers the faults of one pass, so that the user sees them together."""
+
+    def __init__(self) -> None:
+        self._found: dict[Fault, None] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._found)
+
+    def add(self, cause: str, remedy: str, where: object = None) -> None:
+        self._keep([Fault(cause, remedy, place_of(where))])
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self._keep(error.faults)
+
+    def raise_any(self) -> None:
+        if self._found:
+            faults = sorted(self._found, key=lambda f: (f.place and f.place.line) or 0)
+            error = InputError(faults[0].cause, faults[0].remedy, faults[0].place)
+            error.faults = faults[:_MOST_FAULTS]
+            raise error from None
+
+    def _keep(self, faults: Iterable[Fault]) -> None:
+        self._found.update(dict.fromkeys(faults))
+        if len(self._found) >= _MOST_FAULTS:
+            self.raise_any()
+
+
+def nearest(name: str, options: Iterable[str]) -> str | None:
+    """The option that `name` most likely misspells."""
+
+    def plain(word: str) -> str:
+        return unicodedata.normalize("NFKC", word[:100]).casefold()
+
+    spelt = {plain(option): option for option in sorted(options)}
+    close = difflib.get_close_matches(plain(name), spelt, n=1, cutoff=0.6)
+    return spelt[close[0]] if close else None
+
+
+def choose_from(name: str, options: Iterable[str]) -> str:
+    """A remedy for a name that is none of the options."""
+    known = list(options)
+    guess = nearest(name, known)
+    listing = f"Choose from: {', '.join(known)}." if known else "There is none to choose from."
+    return f"Did you mean `{guess}`? {listing}" if guess else listing

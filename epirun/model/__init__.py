@@ -1,0 +1,1 @@
+"""Formulas and the stochastic systems made of them."""

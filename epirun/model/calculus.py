@@ -1,0 +1,66 @@
+"""Derivatives of formulas."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from epirun.model.expr import ONE, ZERO, Expr, apply, node, symbol, walk
+
+
+def derivative(formula: Expr, name: str) -> Expr:
+    """The partial derivative. A delayed state counts as another variable."""
+    return derivative_along(formula, {name: ONE})
+
+
+def derivative_along(formula: Expr, direction: Mapping[str, Expr]) -> Expr:
+    """The sum over names of direction[name] times the partial derivative."""
+    return differential(formula, {symbol(name): speed for name, speed in direction.items()})
+
+
+def differential(formula: Expr, changes: Mapping[Expr, Expr]) -> Expr:
+    """The first-order change of `formula` when these parts (names or lags) change as given."""
+    moving = frozenset().union(*(part.names for part in changes))
+    slopes = dict(changes)
+    for part in walk([formula], lambda p: p in changes or moving.isdisjoint(p.names)):
+        inner = [slopes.get(arg, ZERO) for arg in part.args]
+        if any(slope is not ZERO for slope in inner):
+            slopes[part] = _chain_rule(part, inner)
+    return slopes.get(formula, ZERO)
+
+
+def _chain_rule(f: Expr, inner: list[Expr]) -> Expr:
+    a, b, da, db = f.args[0], f.args[-1], inner[0], inner[-1]
+    match f.op:
+        case "add" | "sub" | "neg":
+            return apply(f.op, *inner)
+        case "clamp":
+            return da
+        case "mul":
+            return da * b + a * db
+        case "div":
+            return (da - f * db) / b
+        case "pow":
+            return b * a ** (b - 1) * da + f * apply("log", a) * db
+        case "exp":
+            return f * da
+        case "log":
+            return da / a
+        case "sqrt":
+            return da / (2 * f)
+        case "sin":
+            return apply("cos", a) * da
+        case "cos":
+            return -apply("sin", a) * da
+        case "tanh":
+            return (1 - f * f) * da
+        case "abs":
+            return apply("where", node("ge", a, ZERO), da, -da)
+        case "min":
+            return apply("where", node("le", a, b), da, db)
+        case "max":
+            return apply("where", node("ge", a, b), da, db)
+        case "mod":
+            return da - apply("floor", a / b) * db
+        case "where":
+            return apply("where", a, inner[1], db)
+    return ZERO  # floor, conditions, lags and table rows are flat

@@ -1,0 +1,84 @@
+"""Equations and flows, from the way a paper prints them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+
+from epirun.errors import InputError, Text, place_of
+from epirun.model import printing
+from epirun.model.expr import ONE, ZERO, Expr, apply, signed_terms, walk
+from epirun.model.parse import is_increment, parse_value
+from epirun.model.tokens import is_name, tidy
+
+# The coefficient of `dt` and of each Brownian increment.
+Terms = dict[str, Expr]
+
+_TERM_REMEDY = "End each term in dt or dB, with brackets round a sum: (a - b*S) dt + s*S dB."
+
+
+def state_of(key: str) -> Text:
+    """The `S` of `dS` or `dS(t)`."""
+    name = tidy(key).removesuffix("(t)")
+    if not (name.startswith("d") and is_name(name[1:])):
+        remedy = "Write d and the state's name, as in `dS: (a - b*S) dt`; check the indentation."
+        raise InputError(f"`{key}` does not name a state's differential.", remedy, key)
+    return Text.at(name[1:], place_of(key))
+
+
+def parse_terms(text: str, states: Collection[str], bare_is_rate: bool = False) -> Terms:
+    formula = parse_value(text, states)
+    increments = {name for name in formula.names if is_increment(name, states)}
+    if not increments and (bare_is_rate or formula is ZERO):
+        return {"dt": formula}
+    found: dict[Expr, Terms] = {}
+
+    def terms_of(part: Expr) -> Terms:
+        if part not in found:
+            bare = printing.text(signed_terms(part)[0][1])
+            raise InputError(f"The term `{bare}` has no dt or dB.", _TERM_REMEDY, text)
+        return found[part]
+
+    for part in walk([formula], lambda p: increments.isdisjoint(p.names)):
+        a, b = (part.args[0], part.args[-1]) if part.args else (part, part)
+        if part.op == "sym":
+            found[part] = {part.value: ONE}
+        elif part.op in ("add", "sub"):
+            found[part] = dict(terms_of(a))
+            for name, term in terms_of(b).items():
+                found[part][name] = apply(part.op, found[part].get(name, ZERO), term)
+        elif part.op == "neg":
+            found[part] = {name: -term for name, term in found[a].items()}
+        elif part.op in ("mul", "div") and b not in found:
+            found[part] = {name: apply(part.op, term, b) for name, term in found[a].items()}
+        elif part.op == "mul" and a not in found:
+            found[part] = {name: a * term for name, term in found[b].items()}
+        else:
+            cause = f"`{printing.text(part)}` is not a coefficient times one dt or dB."
+            remedy = f"{_TERM_REMEDY} By Ito's rules dB^2 is dt, and dt*dB is 0."
+            raise InputError(cause, remedy, text)
+    return terms_of(formula)
+
+
+def parse_route(route: str) -> dict[Text, int]:
+    """What one event of a flow such as `2 P -> P2` adds to each state."""
+    sides = tidy(route).split("->")
+    change: dict[Text, int] = {}
+    remedy = "Write `S -> I`, `-> S` for births, `I ->` for deaths, or `2 P + A -> B`."
+    if len(sides) != 2 or not "".join(sides).strip():
+        raise InputError(f"`{route}` is not a flow.", remedy, route)
+    for sign, side in zip((-1, 1), sides, strict=True):
+        for member in side.split("+") if side.strip() else []:
+            match = re.fullmatch(r"([1-9][0-9]{0,8})?\s*\*?\s*(\w+)", member.strip())
+            if not match or not is_name(match[2]):
+                cause = f"`{member.strip()}` is not a state, or a whole number and a state."
+                raise InputError(cause, remedy, route)
+            name = Text.at(match[2], place_of(route))
+            change[name] = change.get(name, 0) + sign * int(match[1] or 1)
+    return change
+
+
+def terms_text(terms: Terms) -> str:
+    written = [f"{printing.factor_text(c)} {name}" for name, c in terms.items() if c is not ZERO]
+    tail = "".join(f" - {w[1:]}" if w[0] == "-" else f" + {w}" for w in written[1:])
+    return written[0] + tail if written else "0 dt"

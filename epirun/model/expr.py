@@ -1,0 +1,206 @@
+"""Formulas as shared, immutable graphs.
+
+A formula keeps the order of operations in which it was typed, so results do not depend on how a
+computer algebra system would rearrange it. Equal formulas are one object.
+
+Operations: num, sym; add, sub, mul, div, pow, neg; the names in FUNCTIONS; the conditions lt, le,
+gt, ge, and, or; lag(state, delay); and for tables segment(time), entry(index) and
+clamp(share), which holds a share between 0 and 1 against rounding.
+"""
+
+from __future__ import annotations
+
+import operator
+import threading
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import reduce
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+# Name to number of arguments.
+FUNCTIONS = dict.fromkeys(["exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "floor"], 1) | {
+    "min": 2,
+    "max": 2,
+    "mod": 2,
+    "where": 3,
+}
+ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "neg": operator.neg,
+}
+COMPARISONS: dict[str, Callable[..., Any]] = {
+    "lt": operator.lt,
+    "le": operator.le,
+    "gt": operator.gt,
+    "ge": operator.ge,
+}
+CONDITIONS = {*COMPARISONS, "and", "or"}
+
+
+class Expr:
+    __slots__ = ("__weakref__", "args", "names", "op", "size", "value")
+
+    def __init__(self, op: str, args: tuple[Expr, ...], value: Any) -> None:
+        self.op = op
+        self.args = args
+        self.value = value
+        self.names: frozenset[str] = frozenset([value] if op == "sym" else [])
+        for arg in args:
+            self.names = arg.names if self.names <= arg.names else self.names | arg.names
+        # The length when written out, which sharing can make astronomical.
+        self.size: int = min(1 + sum(arg.size for arg in args), 10**9)
+
+    def __add__(self, other: Expr | float) -> Expr:
+        return apply("add", self, other)
+
+    def __radd__(self, other: float) -> Expr:
+        return apply("add", other, self)
+
+    def __sub__(self, other: Expr | float) -> Expr:
+        return apply("sub", self, other)
+
+    def __rsub__(self, other: float) -> Expr:
+        return apply("sub", other, self)
+
+    def __mul__(self, other: Expr | float) -> Expr:
+        return apply("mul", self, other)
+
+    def __rmul__(self, other: float) -> Expr:
+        return apply("mul", other, self)
+
+    def __truediv__(self, other: Expr | float) -> Expr:
+        return apply("div", self, other)
+
+    def __rtruediv__(self, other: float) -> Expr:
+        return apply("div", other, self)
+
+    def __pow__(self, other: Expr | float) -> Expr:
+        return apply("pow", self, other)
+
+    def __neg__(self) -> Expr:
+        return apply("neg", self)
+
+
+_known: weakref.WeakValueDictionary[Any, Expr] = weakref.WeakValueDictionary()
+_known_lock = threading.Lock()
+
+
+def node(op: str, *args: Expr, value: Any = None) -> Expr:
+    """Exactly this operation, unsimplified."""
+    key = (op, args, value)
+    with _known_lock:
+        found = _known.get(key)
+        if found is None:
+            found = _known[key] = Expr(op, args, value)
+    return found
+
+
+def number(value: float) -> Expr:
+    return node("num", value=float(value) + 0.0)
+
+
+def symbol(name: str) -> Expr:
+    return node("sym", value=str(name))
+
+
+ZERO, ONE, MINUS_ONE, TIME = number(0), number(1), number(-1), symbol("t")
+
+
+def apply(op: str, *operands: Expr | float, value: Any = None) -> Expr:
+    """The operation, with arithmetic on numbers done and zeros and ones dropped."""
+    args = [a if isinstance(a, Expr) else number(a) for a in operands]
+    if op in ARITHMETIC and all(a.op == "num" for a in args):
+        if op != "div" or args[1] is not ZERO:
+            return number(ARITHMETIC[op](*(a.value for a in args)))
+        return node(op, *args)
+    return _shortcut(op, args[0], args[-1], args) or node(op, *args, value=value)
+
+
+def _shortcut(op: str, a: Expr, b: Expr, args: list[Expr]) -> Expr | None:
+    match op:
+        case "add" if a is ZERO:
+            return b
+        case "add" | "sub" if b is ZERO:
+            return a
+        case "sub" if a is ZERO:
+            return -b
+        case "mul" if ZERO in (a, b):
+            return ZERO
+        case "mul" if a in (ONE, MINUS_ONE):
+            return b if a is ONE else -b
+        case "mul" if b is MINUS_ONE:
+            return -a
+        case "mul" | "div" | "pow" if b is ONE:
+            return a
+        case "div" | "sqrt" | "sin" | "tanh" | "abs" if a is ZERO:
+            return ZERO
+        case "pow" if b is ZERO:
+            return ONE
+        case "pow" if a is ZERO and b.op == "num" and b.value > 0:
+            return ZERO
+        case "neg" if a.op == "neg":
+            return a.args[0]
+        case "where" if args[1] is b:
+            return b
+        case "where" if a.op in COMPARISONS and all(side.op == "num" for side in a.args):
+            return args[1] if COMPARISONS[a.op](*(side.value for side in a.args)) else b
+    return None
+
+
+def total(terms: Iterable[Expr]) -> Expr:
+    return reduce(lambda a, b: a - b.args[0] if b.op == "neg" else a + b, terms, ZERO)
+
+
+def walk(roots: Iterable[Expr], skip: Callable[[Expr], bool] | None = None) -> Iterator[Expr]:
+    """Every distinct part, arguments first. No recursion: a long sum is a deep graph."""
+    seen: set[Expr] = set()
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        part, ready = stack.pop()
+        if ready:
+            yield part
+        elif part not in seen and not (skip and skip(part)):
+            seen.add(part)
+            stack.append((part, True))
+            stack.extend((arg, False) for arg in reversed(part.args))
+
+
+def fold(root: Expr, rule: Callable[[Expr, list[T]], T], done: dict[Expr, T] | None = None) -> T:
+    """Work out `rule(part, results of its arguments)` bottom up; `done` keeps what is known."""
+    results = {} if done is None else done
+    for part in walk([root], results.__contains__):
+        results[part] = rule(part, [results[arg] for arg in part.args])
+    return results[root]
+
+
+def rebuild(part: Expr, args: list[Expr]) -> Expr:
+    return apply(part.op, *args, value=part.value) if args else part
+
+
+def substitution(values: Mapping[str, Expr]) -> Callable[[Expr], Expr]:
+    """A function that replaces names, all at once, and shares its work between calls."""
+    done = {symbol(name): value for name, value in values.items()}
+    return lambda formula: fold(formula, rebuild, done)
+
+
+def substitute(formula: Expr, values: Mapping[str, Expr]) -> Expr:
+    return substitution(values)(formula)
+
+
+def signed_terms(formula: Expr) -> list[tuple[int, Expr]]:
+    """The terms of a sum, each with +1 or -1."""
+    terms, stack = [], [(1, formula)]
+    while stack:
+        sign, part = stack.pop()
+        if part.op in ("add", "sub") and len(terms) < 10_000:
+            stack += [(sign if part.op == "add" else -sign, part.args[1]), (sign, part.args[0])]
+        elif part.op == "neg":
+            stack.append((-sign, part.args[0]))
+        else:
+            terms.append((sign, part))
+    return terms

@@ -1,0 +1,63 @@
+"""Formulas evaluated with NumPy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epirun.model.expr import ARITHMETIC, COMPARISONS, Expr, fold
+
+Array = NDArray[Any]
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    **ARITHMETIC,
+    **COMPARISONS,
+    **{
+        name: getattr(np, name)
+        for name in ["exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "floor", "where"]
+    },
+    "pow": np.power,
+    "min": np.minimum,
+    "max": np.maximum,
+    "mod": lambda a, b: a - b * np.floor(a / b),
+    "clamp": lambda share: np.clip(share, 0.0, 1.0),
+    "and": np.logical_and,
+    "or": np.logical_or,
+    "lag": lambda state, _delay: state,
+}
+
+
+def evaluator(values: Mapping[str, Any]) -> Callable[[Expr], Array]:
+    """A function from formula to value. Values broadcast; a delayed state is its value now."""
+    done: dict[Expr, Any] = {}
+
+    def rule(part: Expr, args: list[Any]) -> Any:
+        match part.op:
+            case "num":
+                return np.float64(part.value)
+            case "sym":
+                return np.asarray(values[part.value], dtype=float)
+            case "segment":
+                return np.maximum(np.searchsorted(part.value, args[0], side="right") - 1.0, 0.0)
+            case "entry":
+                return np.asarray(part.value)[np.asarray(args[0], dtype=int)]
+        return _OPERATIONS[part.op](*args)
+
+    def value_of(formula: Expr) -> Array:
+        with np.errstate(all="ignore"):
+            return np.asarray(fold(formula, rule, done))
+
+    return value_of
+
+
+def evaluate(formula: Expr, values: Mapping[str, Any]) -> Array:
+    return evaluator(values)(formula)
+
+
+def rounded(values: Any, digits: int = 13) -> Array:
+    """Drop the last digits, in which NumPy's functions differ from one CPU to another."""
+    array = np.asarray(values, dtype=float)
+    return np.array([float(f"{v:.{digits}g}") for v in array.ravel()]).reshape(array.shape)

@@ -1,0 +1,60 @@
+"""Formulas as text that parses back."""
+
+from __future__ import annotations
+
+import math
+
+from epirun.model.expr import Expr, fold
+
+_OR, _AND, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(7)
+_INFIX = {
+    "or": (" or ", _OR),
+    "and": (" and ", _AND),
+    "lt": (" < ", _COMPARISON),
+    "le": (" <= ", _COMPARISON),
+    "gt": (" > ", _COMPARISON),
+    "ge": (" >= ", _COMPARISON),
+    "add": (" + ", _SUM),
+    "sub": (" - ", _SUM),
+    "mul": ("*", _PRODUCT),
+    "div": ("/", _PRODUCT),
+    "pow": ("^", _POWER),
+}
+_LONGEST = 100_000
+
+Printed = tuple[str, int]
+
+
+def text(formula: Expr) -> str:
+    if formula.size > _LONGEST:
+        return "(too long to print)"
+    return fold(formula, _print)[0]
+
+
+def factor_text(formula: Expr) -> str:
+    """The text, in brackets if it could not stand in a product."""
+    plain = formula.op not in _INFIX or _INFIX[formula.op][1] >= _PRODUCT
+    return text(formula) if plain else f"({text(formula)})"
+
+
+def _print(part: Expr, args: list[Printed]) -> Printed:
+    if part.op == "num":
+        digits = "pi" if part.value == math.pi else repr(part.value).removesuffix(".0")
+        return digits, _ATOM if part.value >= 0 else _PRODUCT
+    if part.op == "sym":
+        return part.value, _ATOM
+    if part.op == "neg":
+        return "-" + _bracketed(args[0], _PRODUCT, after_sign=True), _PRODUCT
+    if part.op == "lag":
+        return f"{args[0][0]}(t - {_bracketed(args[1], _PRODUCT)})", _ATOM
+    if part.op in _INFIX:
+        sign, level = _INFIX[part.op]
+        left = _bracketed(args[0], level + (part.op == "pow"))
+        right = _bracketed(args[1], level + 1, after_sign=level >= _SUM)
+        return left + sign + right, level
+    return f"{part.op}({', '.join(arg[0] for arg in args)})", _ATOM
+
+
+def _bracketed(printed: Printed, least: int, after_sign: bool = False) -> str:
+    words, level = printed
+    return f"({words})" if level < least or (after_sign and words[0] == "-") else words
