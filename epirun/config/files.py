@@ -1,0 +1,108 @@
+"""Finding and decoding the files that a config is made of."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from pathlib import Path
+
+from epirun.errors import InputError, Place, choose_from, place_of
+
+LARGEST_FILE = 4_000_000
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+_MARKS = [
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def builtin_models() -> dict[str, Path]:
+    return _by_name(_PACKAGE / "model" / "library")
+
+
+def paper_configs() -> dict[str, Path]:
+    return _by_name(_shipped_folder())
+
+
+def example_configs() -> dict[str, Path]:
+    return _by_name(_shipped_folder() / "examples")
+
+
+def _shipped_folder() -> Path:
+    # A wheel carries the configs inside the package; a checkout has them beside it.
+    inside = _PACKAGE / "configs"
+    return inside if inside.is_dir() else _PACKAGE.parent / "configs"
+
+
+def _by_name(folder: Path) -> dict[str, Path]:
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except (OSError, ValueError):
+        return False
+
+
+def find_config(name: str) -> Path:
+    """A path, or the name of a shipped config."""
+    shipped = paper_configs() | example_configs()
+    for path in (Path(name), Path(name + ".yaml"), shipped.get(name)):
+        if path and is_file(path):
+            return path
+    remedy = f"Give the path of a YAML file, or a shipped config. {choose_from(name, shipped)}"
+    raise InputError(f"There is no config `{name}`.", remedy)
+
+
+def beside(written: str) -> Path:
+    """A path that is relative to the file in which it was written."""
+    place = place_of(written)
+    folder = Path(place.file).parent if place and place.line else Path()
+    return folder / written.replace("\\", "/")
+
+
+def read_text(path: Path, where: object = None) -> str:
+    """The file's text with plain line ends. `where` is the line that names the file."""
+    if not is_file(path):
+        remedy = "Check the name. A path is relative to the file in which it is written."
+        raise InputError(f"There is no file `{path}`.", remedy, where)
+    try:
+        with path.open("rb") as file:
+            data = file.read(LARGEST_FILE + 1)
+    except OSError as error:
+        cause = f"`{path}` cannot be read: {error.strerror}."
+        raise InputError(cause, "Check its permissions.", where) from None
+    if len(data) > LARGEST_FILE:
+        cause = f"The file is larger than the limit of {LARGEST_FILE // 10**6} MB."
+        raise InputError(cause, "Is it the right file? If so, shorten it.", Place(str(path)))
+    text = data.decode(_encoding(data), errors="replace")
+    if "\0" in text:
+        remedy = "Save a config as plain text, and a spreadsheet as CSV."
+        raise InputError("This is not a text file.", remedy, Place(str(path)))
+    return re.sub("\r\n?", "\n", text)
+
+
+def _encoding(data: bytes) -> str:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    for name, high_bytes in (("utf-16-le", data[1::2]), ("utf-16-be", data[::2])):
+        if high_bytes.count(0) > len(data) / 4:
+            return name
+    if _decodes(data, "utf-8"):
+        return "utf-8"
+    # Chinese text has its high bytes in runs; Western text has them singly, between letters.
+    runs = re.findall(rb"[\x80-\xff]+", data)
+    paired = sum(len(run) for run in runs if len(run) > 1) > sum(map(len, runs)) / 2
+    return "gb18030" if paired and _decodes(data, "gb18030") else "cp1252"
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True

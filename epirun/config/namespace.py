@@ -1,0 +1,222 @@
+"""What each name of a scenario stands for."""
+
+from __future__ import annotations
+
+import graphlib
+import math
+from collections import deque
+from collections.abc import Collection, Mapping
+
+from epirun.config.hints import missing_remedy
+from epirun.config.spec import Parameter, ProcessSpec, ScenarioSpec, TableSpec
+from epirun.config.tables import Table, read_table
+from epirun.errors import Faults, InputError, Place, place_of
+from epirun.model.expr import ZERO, Expr, apply, fold, node, number, rebuild, symbol
+from epirun.model.numeric import Array, evaluate
+from epirun.model.parse import is_increment, parse_value
+from epirun.model.system import REGIME, Process
+
+MOST_NAMES = 20_000
+MOST_OPERATIONS = 300_000
+
+
+def set_flag(name: str) -> str:
+    return f"@set:{name}"
+
+
+class Namespace:
+    """Parses the formulas of a scenario, then rewrites them in states, `t` and inputs.
+
+    A parameter that is a plain number becomes an input of its own name, so that scenarios and
+    sweep points which differ only in numbers have the same formulas.
+    """
+
+    def __init__(
+        self,
+        spec: ScenarioSpec,
+        states: Collection[str],
+        swept: Mapping[str, Array],
+        faults: Faults,
+    ) -> None:
+        self.states, self.swept, self.faults = states, swept, faults
+        self.regime_count = len(spec.regimes.generator) if spec.regimes else 0
+        self.definitions = {**spec.model.define, **spec.define}
+        self.parameters = {**spec.parameters, **spec.noise}
+        self.set_by_events = {name for event in spec.events for name in event.set} - set(states)
+        self.values: dict[str, Expr] = {}
+        self.inputs: dict[str, float | Array] = {}
+        self.settings: dict[str, Expr] = {}
+        self.processes: dict[str, Process] = {}
+        self.tables: dict[str, Table] = {}
+        self.used: set[str] = set()
+        self._home = place_of(spec.time.end)
+        self._mentions: dict[str, str] = {}
+        self._waiting: deque[str] = deque()
+        self._parts: dict[str, list[Expr]] = {}
+        self._lowered: dict[Expr, Expr] = {}
+        self._refuse_clashes(spec)
+
+    def _refuse_clashes(self, spec: ScenarioSpec) -> None:
+        swept = [name for name in self.swept if name not in {*self.states, *self.parameters}]
+        kinds = [
+            ("a state", self.states),
+            ("a definition", self.definitions),
+            ("a parameter", [*spec.parameters, *swept]),
+            ("a noise intensity", spec.noise),
+        ]
+        if sum(len(names) for _, names in kinds) > MOST_NAMES:
+            cause = f"There are more names than the limit of {MOST_NAMES:,}."
+            raise InputError(cause, "Use a smaller model.", spec.time.end)
+        seen: dict[str, str] = {}
+        for kind, names in kinds:
+            for name in names:
+                if name in ("t", "pi", "π") or is_increment(name, self.states):
+                    remedy = "Rename it: t, pi, dt and names that start with dB or dW are taken."
+                    self.faults.add(f"`{name}` is reserved and cannot be {kind}.", remedy, name)
+                elif name in seen:
+                    remedy = (
+                        "Keep one. A state is set under `initial`, a definition under `define`."
+                    )
+                    self.faults.add(f"`{name}` is both {seen[name]} and {kind}.", remedy, name)
+                seen[name] = kind
+
+    def parse(self, text: str) -> Expr:
+        """The formula in the user's names. A faulty one is reported, and reads as zero."""
+        with self.faults.gathering():
+            return self.note(parse_value(text, self.states), text)
+        return ZERO
+
+    def note(self, formula: Expr, text: str, given: Collection[str] = ()) -> Expr:
+        """Record that the formula needs its names, except those `given` by its context."""
+        for name in sorted(formula.names.difference(given)):
+            if is_increment(name, self.states):
+                cause = f"`{name}` can only end a term of an equation or a flow."
+                self.faults.add(cause, "Remove it here.", text)
+            elif name not in self._mentions:
+                self._mentions[name] = text
+                self._waiting.append(name)
+        return formula
+
+    def discover(self) -> None:
+        """Parse the value of every name that the formulas so far need, and so on from there."""
+        while self._waiting:
+            name = self._waiting.popleft()
+            self._parts[name] = self._formulas_of(name)
+        self.used = set(self._parts)
+
+    def resolve(self) -> None:
+        parts = self._parts
+        needs = {name: sorted({n for part in parts[name] for n in part.names}) for name in parts}
+        try:
+            order = list(graphlib.TopologicalSorter(needs).static_order())
+        except graphlib.CycleError as error:
+            cycle = error.args[1][::-1]
+            cause = f"These names are defined by each other in a cycle: {' -> '.join(cycle)}."
+            self.faults.add(cause, "Give one of them a value of its own.", self.text_of(cycle[0]))
+        self.faults.raise_any()
+        for name in order:
+            if name != "t" and name not in self.states:
+                self.values[name] = self._value(name, [self.lower(part) for part in parts[name]])
+                self._lowered[symbol(name)] = self.values[name]
+        self.faults.raise_any()
+
+    def text_of(self, name: str) -> object:
+        """Where a name's value was written."""
+        keys = (*self.swept, *self.definitions, *self.parameters)
+        return next((key for key in keys if key == name), None)
+
+    def lower(self, formula: Expr) -> Expr:
+        lowered = fold(formula, rebuild, self._lowered)
+        if len(self._lowered) > MOST_OPERATIONS:
+            cause = f"The model has more operations than the limit of {MOST_OPERATIONS:,}."
+            raise InputError(cause, "Use a smaller model.", self._home)
+        return lowered
+
+    def as_input(self, name: str, value: Expr) -> Expr:
+        if value.op != "num":
+            return value
+        self.inputs[name] = value.value
+        return symbol(name)
+
+    def _formulas_of(self, name: str) -> list[Expr]:
+        if name == "t" or name in self.states or name in self.swept:
+            return []
+        given: Parameter | None = self.definitions.get(name, self.parameters.get(name))
+        if given is None:
+            self._report_missing(name)
+        elif isinstance(given, str):
+            return [self.parse(given)]
+        elif isinstance(given, ProcessSpec):
+            return [self.parse(text) for text in (given.mean, given.reversion, given.volatility)]
+        elif isinstance(given, TableSpec):
+            with self.faults.gathering():
+                self.tables[name] = read_table(given)
+        elif len(given) == max(self.regime_count, 1):
+            return [self.parse(text) for text in given]
+        elif self.regime_count:
+            cause = f"`{name}` has {len(given)} values for {self.regime_count} regimes."
+            self.faults.add(cause, "Give one for each regime, or one alone.", self.text_of(name))
+        else:
+            remedy = f"To try several values write `sweep: {{{name}: [...]}}`; a decimal is 0.3."
+            self.faults.add(
+                f"`{name}` is a list, but there are no regimes.", remedy, self.text_of(name)
+            )
+        return []
+
+    def _report_missing(self, name: str) -> None:
+        text = self._mentions[name]
+        if name.lower() in ("nan", "inf", "infinity"):
+            self.faults.add(f"`{name}` is not a finite number.", "Write one, such as 0.25.", text)
+            return
+        given = [*self.parameters, *self.definitions, *self.swept]
+        spare = [other for other in given if other not in self._mentions]
+        remedy = missing_remedy(name, self.states, [*given, *self._mentions], spare)
+        self.faults.add(f"`{name}` has no value.", remedy, self._in_users_file(text))
+
+    def _in_users_file(self, text: str) -> Place | None:
+        """A built-in model is not at fault: point to the config's parameters instead."""
+        place = place_of(text)
+        if place and self._home and "library" in place.file and place.file != self._home.file:
+            own = (place_of(key) for key in self.parameters)
+            return next((p for p in own if p and p.file == self._home.file), self._home)
+        return place
+
+    def _value(self, name: str, parts: list[Expr]) -> Expr:
+        for part in parts:
+            self._check_part(name, part)
+        given = self.parameters.get(name)
+        input_name = f"{name}[start]" if name in self.set_by_events else name
+        if name in self.swept:
+            self.inputs[input_name] = self.swept[name]
+            value = symbol(input_name)
+        elif name in self.definitions:
+            return parts[0]
+        elif isinstance(given, ProcessSpec):
+            labels = [f"{name}[{field}]" for field in ("mean", "reversion", "volatility")]
+            self.processes[name] = Process(given.process, *map(self.as_input, labels, parts))
+            return symbol(name)
+        elif name in self.tables:
+            value = self.tables[name].formula()
+        elif len(parts) == 1:
+            value = self.as_input(input_name, parts[0])
+        else:
+            *earlier, value = (self.as_input(f"{name}[{k}]", p) for k, p in enumerate(parts, 1))
+            for regime, part in reversed(list(enumerate(earlier, 1))):
+                value = apply("where", node("le", REGIME, number(regime)), part, value)
+        return self._settable(name, value) if name in self.set_by_events else value
+
+    def _check_part(self, name: str, part: Expr) -> None:
+        if not part.names and not math.isfinite(evaluate(part, {})):
+            remedy = "Look for a division by zero, or a power that is too large."
+            self.faults.add(f"`{name}` is not a finite number.", remedy, self.text_of(name))
+        if name in self.parameters and (states := sorted(part.names.intersection(self.states))):
+            cause = f"The parameter `{name}` depends on the state `{states[0]}`."
+            self.faults.add(cause, "Move it to `define`.", self.text_of(name))
+
+    def _settable(self, name: str, value: Expr) -> Expr:
+        if value.names <= self.inputs.keys():
+            self.settings[name] = value
+            return symbol(name)
+        # It follows its own formula until an event first sets it.
+        self.settings[name] = self.settings[set_flag(name)] = ZERO
+        return apply("where", node("gt", symbol(set_flag(name)), ZERO), symbol(name), value)

@@ -1,0 +1,244 @@
+"""One scenario, from its merged keys to a system that is ready to run."""
+
+from __future__ import annotations
+
+import graphlib
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from epirun.config import checks
+from epirun.config.combinations import refuse_combinations
+from epirun.config.experiment import WORDING, Scenario
+from epirun.config.fields import validate
+from epirun.config.model_reader import (
+    find_states,
+    read_quantities,
+    read_system,
+    refuse_dimension_names,
+)
+from epirun.config.namespace import Namespace, set_flag
+from epirun.config.probe import Probe
+from epirun.config.regimes import build_regimes, parse_generator
+from epirun.config.spec import MOST_PATHS, ScenarioSpec
+from epirun.config.sweep import at_every_point, read_axes
+from epirun.config.timing import choose_grid
+from epirun.config.tree import Section, to_python
+from epirun.errors import Faults, InputError
+from epirun.model.expr import ONE, ZERO, Expr, number, substitute, symbol
+from epirun.model.grid import Grid
+from epirun.model.numeric import Array, evaluate
+from epirun.model.system import System
+from epirun.model.tokens import tidy
+
+_KEPT_PATHS = 1000
+
+
+class ScenarioBuilder:
+    """Parses on construction; `names.used` is then known, whatever `build` may refuse."""
+
+    def __init__(self, name: str, tree: Section, mentioned: Iterable[str], faults: Faults) -> None:
+        self.name, self.tree, self.faults = name, tree, faults
+        self.spec = spec = validate(ScenarioSpec, tree, faults)
+        self.axes = read_axes(spec.sweep)
+        self.names = names = Namespace(
+            spec, find_states(spec, faults), at_every_point(self.axes), faults
+        )
+        self.written = read_system(spec, names)
+        self.quantities = read_quantities(spec.model, names)
+        self.generator = parse_generator(spec.regimes, names, spec.time.end) if spec.regimes else []
+        time = spec.time
+        texts = [time.start, time.end, time.step, time.save, spec.burn_in, spec.extinct_below]
+        point = spec.linearise if isinstance(spec.linearise, dict) else {}
+        self.parsed = {t: names.parse(t) for t in (*texts, spec.period, *point.values()) if t}
+        for word in sorted({*names.parameters, *names.definitions, *self.axes} & set(mentioned)):
+            names.note(symbol(word), word)
+        names.discover()
+
+    def build(self, drawn_seed: int) -> Scenario:
+        spec, names = self.spec, self.names
+        names.resolve()
+        refuse_dimension_names(names.processes, self.faults)
+        start, end = self._span()
+        system = self._lowered(start)
+        period = self._period()
+        points = int(np.prod([len(axis) for axis in self.axes.values()]))
+        inputs = {name: np.broadcast_to(v, points) for name, v in names.inputs.items()}
+        checks.check_values(system, inputs, start, spec, self.faults)
+        probe = Probe(system, inputs, start, end)
+        probe.system = system = replace(system, rough=checks.rough_increments(probe))
+        step, save = (self._positive(text) for text in (spec.time.step, spec.time.save))
+        grid = choose_grid(spec.time, step, save, probe)
+        checks.check_dynamics(probe, spec, self.faults)
+        refuse_combinations(probe, grid, spec, self.faults)
+        seeds = self._seeds(drawn_seed)
+        keep = max(1, _KEPT_PATHS // points) if spec.keep is None else spec.keep
+        paths = len(seeds) * spec.paths
+        scenario = Scenario(
+            name=self.name,
+            spec=spec,
+            document=self._document(grid),
+            written=self.written,
+            system=system,
+            values=names.values,
+            inputs=inputs,
+            quantities=self.quantities,
+            sweep={str(name): values for name, values in self.axes.items()},
+            grid=grid,
+            seeds=seeds,
+            keep=paths if keep == "all" else min(keep, paths),
+            burn_in=self._burn_in(grid),
+            extinct_below=self._positive(spec.extinct_below) or 0.0,
+            period=period,
+            centre=self._centre(system),
+        )
+        self.faults.raise_any()
+        return scenario
+
+    def _constant(self, text: str) -> Array:
+        formula = self.names.lower(self.parsed[text])
+        if formula.names <= self.names.inputs.keys():
+            value = evaluate(formula, self.names.inputs)
+            if np.all(np.isfinite(value)):
+                return value
+        remedy = "Write a number, or a formula in constant parameters."
+        raise InputError(f"`{text}` is not a finite constant.", remedy, text)
+
+    def _number(self, text: str) -> float:
+        value = self._constant(text)
+        if np.ptp(value) > 0:
+            remedy = "All sweep points share it; use scenarios to vary it."
+            raise InputError(f"`{text}` depends on a swept name.", remedy, text)
+        return float(value.flat[0])
+
+    def _positive(self, text: str | None) -> float | None:
+        if text is not None and not 1e-300 <= self._number(text) <= 1e300:
+            raise InputError(f"`{text}` must be positive.", "Write a number above zero.", text)
+        return None if text is None else self._number(text)
+
+    def _span(self) -> tuple[float, float]:
+        time = self.spec.time
+        start, end = self._number(time.start), self._number(time.end)
+        if not 1e-100 < end - start < 1e100:
+            cause = f"The run would go from {start:g} to {end:g}."
+            raise InputError(cause, "Make `end` later than `start`, by less than 1e100.", time.end)
+        for table in self.names.tables.values():
+            with self.faults.gathering():
+                table.require_span(start, end)
+        return start, end
+
+    def _period(self) -> Expr | None:
+        text = self.spec.period
+        if text and np.any(self._constant(text) <= 0):
+            raise InputError("The period must be positive.", "Write one, such as 2*pi.", text)
+        return self.names.lower(self.parsed[text]) if text else None
+
+    def _burn_in(self, grid: Grid) -> float:
+        text = self.spec.burn_in
+        burn_in = self._number(text) if text else grid.start
+        if not grid.start <= burn_in < grid.end:
+            remedy = f"Choose a time from {grid.start:g} to before {grid.end:g}."
+            raise InputError(f"`burn_in` is {burn_in:g}, outside the run.", remedy, text)
+        return burn_in
+
+    def _seeds(self, drawn: int) -> tuple[int, ...]:
+        spec = self.spec
+        if spec.seeds is None:
+            return (drawn if spec.seed is None else spec.seed,)
+        where = self.tree.key("seeds") if "seeds" in self.tree else None
+        if spec.seed is not None:
+            raise InputError("Both `seed` and `seeds` are given.", "Keep one of them.", where)
+        if not 0 < len(spec.seeds) == len(set(spec.seeds)):
+            cause = "`seeds` is empty or repeats a seed, which would repeat its paths."
+            raise InputError(cause, "List different seeds.", where)
+        if len(spec.seeds) * spec.paths > MOST_PATHS:
+            raise InputError(f"That is more than {MOST_PATHS:,} paths.", "Use fewer.", where)
+        return tuple(spec.seeds)
+
+    def _lowered(self, start: float) -> System:
+        names, spec = self.names, self.spec
+        system = self.written.map(names.lower)
+        flags = {
+            name: set_flag(name) for name in names.settings if set_flag(name) in names.settings
+        }
+        events = [
+            replace(
+                event,
+                assign={**event.assign, **{flags[n]: ONE for n in event.assign if n in flags}},
+            )
+            for event in system.events
+        ]
+        noise = {
+            name: {state: g for state, g in column.items() if g is not ZERO}
+            for name, column in system.noise.items()
+        }
+        system = replace(
+            system,
+            noise=noise,
+            initial=self._initial(system, start),
+            processes={str(name): process for name, process in names.processes.items()},
+            settings=names.settings,
+            events=tuple(events),
+            regimes=build_regimes(spec.regimes, self.generator, names) if spec.regimes else None,
+        )
+        delayed = {lag.args[0].value for lag in system.lags()}
+        for state in spec.history:
+            if state not in delayed:
+                self.faults.add(f"`{state}` has a history but no delay.", "Remove it.", state)
+        history = {
+            s: system.history.get(s, system.initial[s]) for s in system.states if s in delayed
+        }
+        return replace(system, history=history)
+
+    def _initial(self, system: System, start: float) -> dict[str, Expr]:
+        """Each state at the start, with other states and varying parameters worked in."""
+        names = self.names
+        starts = {**names.settings, **{name: p.mean for name, p in names.processes.items()}}
+        for state in system.states:
+            if state in names.swept:
+                names.inputs[f"{state}[0]"] = names.swept[state]
+                starts[state] = symbol(f"{state}[0]")
+            else:
+                starts[state] = names.as_input(f"{state}[0]", system.initial[state])
+        known = {"t": number(start)}
+        needs = {name: formula.names & starts.keys() for name, formula in starts.items()}
+        try:
+            for name in graphlib.TopologicalSorter(needs).static_order():
+                known[name] = substitute(starts[name], {n: known[n] for n in (*needs[name], "t")})
+        except graphlib.CycleError as error:
+            cause = f"The initial values form a cycle: {' -> '.join(error.args[1][::-1])}."
+            where = self.spec.initial.get(error.args[1][0])
+            raise InputError(cause, "Give one of them as a number.", where) from None
+        return {state: known[state] for state in system.states}
+
+    def _centre(self, system: System) -> dict[str, Expr] | None:
+        point = self.spec.linearise
+        if not isinstance(point, dict):
+            return None
+        if set(point) != set(system.states):
+            remedy = f"Give exactly these: {', '.join(system.states)}."
+            cause = "The point to linearise at must name every state."
+            raise InputError(cause, remedy, next(iter(point), self.spec.time.end))
+        for text in point.values():
+            self._constant(text)
+        return {state: self.names.lower(self.parsed[point[state]]) for state in system.states}
+
+    def _document(self, grid: Grid) -> dict[str, Any]:
+        order = [key for key in ScenarioSpec.keys() if key not in ("seed", "seeds")]  # noqa: SIM118
+        document = _plain({key: self.tree[key] for key in order if self.tree.get(key) is not None})
+        document["model"] = _plain(self.tree["model"])
+        for part in ("parameters", "noise", "define"):
+            given = {tidy(name): value for name, value in document.get(part, {}).items()}
+            used = {name: value for name, value in given.items() if name in self.names.used}
+            document[part] = used | {
+                n: t.inline() for n, t in self.names.tables.items() if n in used
+            }
+        time = {"start": grid.start, "end": grid.end, "step": grid.longest_step, "save": grid.save}
+        document |= {"time": time, "paths": self.spec.paths, "scheme": self.spec.scheme}
+        return {key: document[key] for key in order if document.get(key) not in (None, {})}
+
+
+def _plain(section: Mapping[str, Any]) -> dict[str, Any]:
+    return {str(key): to_python(value, key not in WORDING) for key, value in section.items()}
