@@ -1,0 +1,161 @@
+"""A batch of paths, advanced by a kernel from one saved time to a later one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from epirun.engine.jit import Target, host
+from epirun.engine.kernel import Kernel, compiled
+from epirun.engine.random import first_words
+from epirun.engine.workers import Workers
+from epirun.model.grid import Grid
+from epirun.model.numeric import Array, evaluator
+from epirun.model.system import System
+
+_STEPS_IN_A_TASK = 20_000  # of one group of lanes: enough to outweigh a call from Python
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to run. Paths are told apart by what a Batch is given."""
+
+    system: System
+    scheme: str
+    grid: Grid
+    burn_in: float | None = None
+    extinct_below: float = 0.0
+    # Each step's Brownian increment is that of this many shorter steps, for coupling runs.
+    draws: int | None = None
+    target: Target = field(default_factory=host)
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        scheme = "euler" if self.system.discrete else self.scheme
+        return compiled(self.system, scheme, self.target, self.draws is not None)
+
+    def narrowed(self, lanes: int) -> Job:
+        """For few paths, fewer lanes compile and run sooner. The bits are the same."""
+        width = 1 if lanes == 1 else 4 if lanes <= 4 else self.target.width
+        return replace(self, target=replace(self.target, width=width))
+
+    @property
+    def columns(self) -> int:
+        """Values in a sample: the system's stored ones, then the regime if it has one."""
+        return len(self.system.stored) + (self.system.regimes is not None)
+
+    def ring_length(self, inputs: Mapping[str, Array]) -> int:
+        """How many past steps the delays need."""
+        value_of = evaluator(inputs)
+        longest = max((value_of(lag.args[1]).max() for lag in self.system.lags()), default=0)
+        reach = min(math.ceil(min(longest / self.grid.step, 1e18)), self.grid.steps) + 2
+        return 1 << reach.bit_length() if self.system.history else 0
+
+
+class Batch:
+    """Path `numbers[i]` of `seeds[i]` runs with `inputs[name][i]`; all three broadcast."""
+
+    def __init__(
+        self, job: Job, inputs: Mapping[str, Array | float], seeds: Array | int, numbers: Array
+    ) -> None:
+        self.job, self.kernel, self.size = job, job.kernel, len(numbers)
+        self.next_save = 0
+        grid, width = job.grid, self.kernel.width
+        self._groups = -(-self.size // width)
+        self._memory = _aligned(self._groups, len(self.kernel.rows), width)
+        self._ring_length = job.ring_length({name: np.asarray(v) for name, v in inputs.items()})
+        self._rings = _aligned(self._groups, self._ring_length, len(job.system.history), width)
+        self._steps_done = np.zeros((self._groups, 8), np.int64)  # a cache line apart
+        last_step = grid.end - (grid.start + (grid.steps - 1) * grid.step)
+        timing = {
+            "@start": grid.start,
+            "@end": grid.end,
+            "@step": grid.step,
+            "@last_step": grid.step if abs(last_step - grid.step) <= grid.tolerance else last_step,
+            "@tolerance": grid.tolerance,
+            "@burn_in": grid.start if job.burn_in is None else job.burn_in,
+            "@extinct_below": job.extinct_below,
+        }
+        given = {**inputs, **timing}
+        all_seeds = np.broadcast_to(np.asarray(seeds, np.uint64), self.size)
+        for row in self.kernel.rows:
+            kind, _, name = row.partition(":")
+            if kind == "input":
+                self._write(row, given[name])
+            elif kind == "stream" and name.endswith(":0"):
+                for index, word in enumerate(first_words(all_seeds, numbers, name[:-2])):
+                    self._write(f"stream:{name[:-2]}:{index}", word.view(float))
+
+    def _spread(self, values: Array | float) -> Array:
+        """Spare lanes repeat the last path."""
+        lanes = np.minimum(np.arange(self._groups * self.kernel.width), self.size - 1)
+        return np.broadcast_to(values, self.size)[lanes].reshape(self._groups, -1)
+
+    def _write(self, row: str, values: Array | float) -> None:
+        self._memory[:, self.kernel.rows[row]] = self._spread(values) if np.ndim(values) else values
+
+    def read(self, row: str) -> Array:
+        """A named row of each path's memory; zero if this kernel has no use for it."""
+        if row not in self.kernel.rows:
+            return np.zeros(self.size)
+        return self._memory[:, self.kernel.rows[row]].flatten()[: self.size]
+
+    def rescale(self, states: Iterable[str], factors: Array) -> None:
+        """Multiply states, with their recorded past, by a factor for each path."""
+        spread, delayed = self._spread(factors), list(self.job.system.history)
+        for state in states:
+            self._memory[:, self.kernel.rows[f"value:{state}"]] *= spread
+            if state in delayed:
+                self._rings[:, :, delayed.index(state)] *= spread[:, None]
+
+    @property
+    def share_done(self) -> float:
+        return float(self._steps_done.sum() / (self._groups * self.job.grid.steps))
+
+    def advance(self, workers: Workers, saves: int | None = None) -> Array:
+        """The next saved values, or all that are left, by time, column and path.
+
+        The first of all is the start. A path that has failed gives NaN.
+        """
+        grid, width = self.job.grid, self.kernel.width
+        count = min(saves or grid.saves, grid.saves - self.next_save)
+        samples = np.empty((count, self.job.columns, self._groups * width))
+        share = -(-self._groups // workers.count)
+        chunk = max(1, min(share, _STEPS_IN_A_TASK // (count * grid.stride)))
+        firsts = range(0, self._groups, chunk)
+        workers.run([partial(self._call, first, chunk, samples, workers) for first in firsts])
+        self.next_save += count
+        return samples[:, :, : self.size]
+
+    def _call(self, first: int, groups: int, samples: Array, workers: Workers) -> None:
+        kernel, grid = self.kernel, self.job.grid
+        stack = np.empty((kernel.stack_rows, kernel.width))
+        kernel.function(
+            memory=self._memory[first:].ctypes.data,
+            rings=self._rings[first:].ctypes.data,
+            stack=stack.ctypes.data,
+            samples=samples[:, :, first * kernel.width :].ctypes.data,
+            cancel=workers.cancel.ctypes.data,
+            steps_done=self._steps_done[first:].ctypes.data,
+            groups=min(groups, self._groups - first),
+            memory_rows=len(kernel.rows),
+            ring_length=self._ring_length,
+            sample_lanes=samples.shape[2],
+            first_save=self.next_save,
+            stop_save=self.next_save + len(samples),
+            stride=grid.stride,
+            steps=grid.steps,
+            draws=self.job.draws or 1,
+        )
+
+
+def _aligned(*shape: int) -> Array:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = math.prod(shape)
+    padded = np.zeros(size + 8)
+    skip = -padded.ctypes.data % 64 // 8
+    return padded[skip : skip + size].reshape(shape)

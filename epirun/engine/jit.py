@@ -1,0 +1,64 @@
+"""LLVM text to a function that Python can call."""
+
+from __future__ import annotations
+
+import ctypes
+import platform
+from dataclasses import dataclass
+from functools import cache
+
+import llvmlite.binding as llvm
+
+from epirun.engine.ir import POINTER, Code
+
+
+@dataclass(frozen=True)
+class Target:
+    cpu: str
+    features: str
+    width: int  # lanes: two or more registers' worth, so that their latencies overlap
+
+
+AVX2 = Target("haswell", "", 8)
+
+
+@cache
+def host() -> Target:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list them on every system; the CPU's name implies them
+        features = ""
+    return Target(llvm.get_host_cpu_name(), features, 16 if "+avx512f" in features else 8)
+
+
+class Function:
+    """Calling it releases the interpreter's lock."""
+
+    def __init__(self, code: Code, target: Target) -> None:
+        host()
+        machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
+            cpu=target.cpu, features=target.features, opt=2, jit=True
+        )
+        on_x86 = platform.machine().lower() in ("x86_64", "amd64")
+        module = llvm.parse_assembly(code.text(flush_subnormals=on_x86))
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        module.verify()
+        # The writer has already shared and hoisted what it can, so a few passes are enough.
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.add_aggressive_dce_pass()
+        passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+        self._engine = llvm.create_mcjit_compiler(module, machine)
+        self._engine.finalize_object()
+        self._names = list(code.arguments)
+        kinds = [
+            ctypes.c_void_p if a.kind == POINTER else ctypes.c_int64
+            for a in code.arguments.values()
+        ]
+        self._call = ctypes.CFUNCTYPE(None, *kinds)(self._engine.get_function_address("kernel"))
+
+    def __call__(self, **arguments: int) -> None:
+        self._call(*(arguments[name] for name in self._names))

@@ -1,0 +1,67 @@
+"""Noise of square-root size, which really can empty a compartment.
+
+It is split from the rest of the step (Strang, SIAM J. Numer. Anal. 5, 1968): a lane applies it
+before one sub-step and after the next. The rule at the boundary: an increment that would take
+more from a compartment than it holds is scaled down, at all its ends, until it just empties it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import reduce
+
+from epirun.engine.formulas import Evaluator
+from epirun.engine.ir import Value, greater, lesser, where
+from epirun.engine.paths import Paths
+from epirun.model.expr import apply
+from epirun.model.status import Status
+from epirun.model.system import System
+
+
+def with_demographic_noise(system: System, scheme: str) -> System:
+    """One Brownian motion for each flow (Gillespie, J. Chem. Phys. 113, 2000)."""
+    flows = system.flows if system.demography == "diffusion" else ()
+    columns = {
+        f"@flow{index}": {s: count * apply("sqrt", flow.rate) for s, count in flow.change.items()}
+        for index, flow in enumerate(flows)
+    }
+    # The textbook schemes take the user's own noise as it stands.
+    rough = system.rough if scheme == "auto" else ()
+    return replace(system, noise={**system.noise, **columns}, rough=(*rough, *columns))
+
+
+@dataclass(frozen=True)
+class Kick:
+    x: dict[str, Value]
+    scaled: Value  # the boundary rule acted
+    rates: list[Value]
+
+
+def kick(system: System, at: Evaluator, dW: Mapping[str, Value], mask: Value) -> Kick:
+    x = {state: at.values[state] for state in system.states}
+    scaled = mask.code.constant(0, "i1")
+    for name in system.rough:
+        moves = {s: where(mask, at(g) * dW[name], 0) for s, g in system.noise[name].items()}
+        room = {
+            state: where(x[state] + move < 0, greater(x[state], 0) / -move, 1)
+            for state, move in moves.items()
+            if state in system.nonnegative
+        }
+        share = reduce(lesser, room.values(), mask.code.constant(1))
+        scaled |= share < 1
+        for state, move in moves.items():
+            moved = x[state] + share * move
+            if state in room:
+                moved = where((share < 1) & (room[state] <= share) & (x[state] >= 0), 0, moved)
+            x[state] = moved
+    rates = [at(flow.rate) for flow in system.flows if system.demography == "diffusion"]
+    return Kick(x, scaled, [where(mask, rate, 0) for rate in rates])
+
+
+def refuse_negative_rates(paths: Paths, rates: list[Value], mask: Value, first: int = 0) -> None:
+    bad = [mask & ~((rate >= 0) & (rate < 1e300)) for rate in rates]
+    if bad:
+        with paths.code.when(reduce(lambda a, b: a | b, bad)):
+            for index, lanes in enumerate(bad, first):
+                paths.fail(lanes, Status.BAD_RATE, index)

@@ -1,0 +1,123 @@
+"""The paths in a kernel's lanes: what each remembers, and what is measured along it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+from epirun.engine.delays import Past
+from epirun.engine.formulas import Evaluator
+from epirun.engine.ir import (
+    REAL,
+    WORD,
+    Cell,
+    Code,
+    Rows,
+    Value,
+    fma,
+    greater,
+    lesser,
+    sum_of,
+    where,
+)
+from epirun.engine.random import Stream
+from epirun.model.expr import Expr, symbol
+from epirun.model.status import Status
+from epirun.model.system import REGIME, System
+
+
+class Paths:
+    """Everything a path needs from one call to the next is in a named row of `memory`."""
+
+    def __init__(self, code: Code, system: System, memory: Rows, past: Rows) -> None:
+        self.code, self.system = code, system
+        self.rows: dict[str, int] = {}
+        self.variables: dict[str, Cell] = {}
+        self._memory = memory
+        self.t = self.variable("t")
+        for name in (*system.states, *system.processes, *system.settings):
+            self.variable(name)
+        self.past = Past(self, past)
+        self._stored = {name: system.outputs.get(name, symbol(name)) for name in system.stored}
+
+    def cell(self, name: str, kind: str = REAL) -> Cell:
+        """It starts at zero."""
+        return Cell(self._memory[self.rows.setdefault(name, len(self.rows))].address, kind)
+
+    def variable(self, name: str) -> Cell:
+        """A cell that formulas can name."""
+        return self.variables.setdefault(name, self.cell(f"value:{name}"))
+
+    def input(self, name: str) -> Value:
+        return self.cell(f"input:{name}").get_fixed()
+
+    def stream(self, name: str) -> Stream:
+        return Stream([self.cell(f"stream:{name}:{word}", WORD) for word in range(4)])
+
+    def lagged(self, state: str, now: Value, t: Value, delay: Value) -> Value:
+        return self.past.value(state, now, t, delay)
+
+    def now(self) -> Evaluator:
+        return Evaluator(self, {name: cell.get() for name, cell in self.variables.items()})
+
+    def alive(self) -> Value:
+        return self.cell("status").get().equals(Status.COMPLETED)
+
+    def fail(self, mask: Value, status: Status, culprit: int = 0) -> None:
+        """Stop these paths where they are. The culprit numbers a state or a rate."""
+        first = mask & self.alive()
+        self.cell("status").set(status, first)
+        self.cell("culprit").set(culprit, first)
+
+    def tally(self, name: str, mask: Value) -> None:
+        self.cell(name).set(self.cell(name).get() + where(mask, 1, 0))
+
+    def begin_settings(self) -> None:
+        self.t.set(self.input("@start"))
+        self._set(self.system.settings)
+
+    def _set(self, formulas: Mapping[str, Expr]) -> None:
+        at = self.now()
+        for name, formula in formulas.items():
+            self.variables[name].set(at(formula))
+
+    def begin(self) -> None:
+        """After the settings, the regime and the switches, which these values may use."""
+        self._set({name: process.mean for name, process in self.system.processes.items()})
+        self._set(self.system.initial)
+        for name in self._stored:
+            self.cell(f"peak:{name}").set(-math.inf)
+        self.cell("extinct_since").set(math.inf)
+
+    def move(self, mask: Value, before: Evaluator, values: Mapping[str, Value]) -> Evaluator:
+        """Go on in time to `values`, adding the stretch to the time averages."""
+        new = {name: where(mask, value, before.values[name]) for name, value in values.items()}
+        after = before.moved(new)
+        for name, value in new.items():
+            self.variables[name].set(value)
+        counted = greater(new["t"] - greater(before.values["t"], self.input("@burn_in")), 0)
+        for name, formula in self._stored.items():
+            twice = self.cell(f"twice_integral:{name}")
+            twice.set(fma(counted, before(formula) + after(formula), twice.get()))
+        return after
+
+    def observe(self, at: Evaluator) -> None:
+        """Look for peaks and extinction. Looking twice at the same moment changes nothing."""
+        t = at.values["t"]
+        for name, formula in self._stored.items():
+            peak = self.cell(f"peak:{name}")
+            highest = peak.get()
+            self.cell(f"peak_time:{name}").set(t, at(formula) > highest)
+            peak.set(greater(at(formula), highest))
+        if self.system.infected:
+            below = sum_of(at.values[s] for s in self.system.infected) < self.input(
+                "@extinct_below"
+            )
+            since = self.cell("extinct_since")
+            since.set(where(below, lesser(since.get(), t), math.inf))
+
+    def stored(self) -> list[Value]:
+        """The system's stored values, then the regime if it has one."""
+        at, alive = self.now(), self.alive()
+        regime = [REGIME] if self.system.regimes else []
+        return [where(alive, at(f), math.nan) for f in (*self._stored.values(), *regime)]

@@ -1,0 +1,55 @@
+"""One step of a mean-reverting parameter, with its exact mean and variance at any step."""
+
+from __future__ import annotations
+
+from epirun.engine.formulas import Evaluator
+from epirun.engine.functions import exp, log, tanh
+from epirun.engine.ir import Value, sqrt, where
+from epirun.model.system import System
+
+
+def increment_names(system: System) -> list[str]:
+    return [f"@process:{name}" for name in system.processes]
+
+
+def advance(system: System, at: Evaluator, h: Value, dW: dict[str, Value]) -> dict[str, Value]:
+    if not system.processes:
+        return {}
+    middle = at.moved(t=at.values["t"] + 0.5 * h)
+    values = {}
+    for (name, process), increment in zip(
+        system.processes.items(), increment_names(system), strict=True
+    ):
+        x, z = at.values[name], dW[increment] / sqrt(h)
+        mean, speed, size = (
+            middle(process.mean),
+            middle(process.reversion),
+            middle(process.volatility),
+        )
+        half = tanh(0.5 * speed * h)
+        pulled = 2 * half / (1 + half)  # 1 - exp(-speed h), without cancellation
+        span = where(speed > 0, pulled / speed, h)
+        if process.kind == "cir":
+            variance = size * size * span * (x * (1 - pulled) + 0.5 * mean * pulled)
+            values[name] = _nonnegative(x * (1 - pulled) + mean * pulled, variance, z)
+            continue
+        kick = size * sqrt(span * (1 - 0.5 * pulled)) * z
+        if process.kind == "ou":
+            values[name] = x + pulled * (mean - x) + kick
+        else:
+            values[name] = x * exp(pulled * log(mean / x) + kick)
+    return values
+
+
+def _nonnegative(mean: Value, variance: Value, z: Value) -> Value:
+    """A variate with this mean and variance.
+
+    The square of a normal (Andersen, J. Comput. Finance 11(3), 2008), and a lognormal where the
+    variance is too large for a square.
+    """
+    ratio = variance / mean / mean
+    root = sqrt(1 - 0.5 * ratio)
+    base = sqrt(root) + sqrt(0.5 * ratio / (1 + root)) * z
+    spread = log(1 + ratio)
+    factor = where(ratio < 2, base * base, exp(sqrt(spread) * z - 0.5 * spread))
+    return where(ratio < 1e300, mean * factor, mean)

@@ -1,0 +1,75 @@
+"""Random numbers: each path has its own streams, which only it advances."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from epirun.engine.functions import ONE_BITS, log_of_normal, sin_cos_of_small
+from epirun.engine.ir import Cell, Value, fma, intrinsic, sqrt, where
+from epirun.model.numeric import Array
+
+# One for each use, so that a sub-step or a jump never shifts the Brownian path.
+STREAMS = ("brownian", "bridge", "regimes", "jumps", "individuals")
+
+
+def first_words(seeds: Array, numbers: Array, stream: str) -> list[Array]:
+    """The generator's state for path `number` of each seed.
+
+    Every round can be undone, so different paths never get the same state. The mixer is that of
+    SplitMix64 (Steele, Lea and Flood, OOPSLA 2014).
+    """
+    words = [np.asarray(seeds, np.uint64), np.asarray(numbers, np.uint64)]
+    words += [np.full_like(words[0], STREAMS.index(stream)), np.zeros_like(words[0])]
+    for turn in range(12):
+        z = words[turn % 4] + words[(turn - 1) % 4] + np.uint64(0x9E3779B97F4A7C15)
+        z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        words[turn % 4] = z ^ (z >> np.uint64(31))
+    return words
+
+
+class Stream:
+    """Draws advance the lanes in `mask`, or all of them without one."""
+
+    def __init__(self, state: Sequence[Cell]) -> None:
+        self._state = state
+
+    def _words(self, count: int, mask: Value | None) -> list[Value]:
+        """xoshiro256++ (Blackman and Vigna, ACM Trans. Math. Softw. 47, 2021)."""
+        a, b, c, d = (cell.get() for cell in self._state)
+        words = []
+        for _ in range(count):
+            words.append(_rotate(a + d, 23) + a)
+            a, b, c, d = a ^ d ^ b, b ^ c ^ a, c ^ a ^ (b << 17), _rotate(d ^ b, 45)
+        for cell, word in zip(self._state, (a, b, c, d), strict=True):
+            cell.set(word, mask)
+        return words
+
+    def uniform(self, mask: Value | None) -> Value:
+        return _from_one_to_two(self._words(1, mask)[0]) - 1
+
+    def exponential(self, mask: Value | None) -> Value:
+        return -log_of_normal(2 - _from_one_to_two(self._words(1, mask)[0]))
+
+    def normal(self, mask: Value | None) -> Value:
+        return self.normal_pair(1.0, mask)[0]
+
+    def normal_pair(self, variance: Value | float, mask: Value | None) -> tuple[Value, Value]:
+        """Box and Muller (1958). The angle is in one quadrant, and two spare bits pick which."""
+        first, second = self._words(2, mask)
+        radius = sqrt(log_of_normal(2 - _from_one_to_two(first)) * (-2 * variance))
+        sine, cosine = sin_cos_of_small(fma(_from_one_to_two(second), math.pi / 2, -0.75 * math.pi))
+        signed = (radius.bits() ^ (second << 63)).from_bits()
+        upright = (second & 2).equals(0)
+        return signed * where(upright, cosine, sine), signed * where(upright, sine, cosine)
+
+
+def _rotate(word: Value, places: int) -> Value:
+    return intrinsic("fshl", word, word, places)
+
+
+def _from_one_to_two(word: Value) -> Value:
+    return ((word >> 12) | ONE_BITS).from_bits()

@@ -1,0 +1,123 @@
+"""The default scheme: half a drift step, the noise, and the other half, with step control.
+
+    y = x + h/2 f(x)
+    z = y exp(c dW - c^2 h/2)        for noise c x, exactly
+    z = y + Milstein's terms at y    for other noise
+    p = z + h/2 f(x) [times the same exponential]
+    x' = z + h/2 f(p)
+
+Without noise this is Heun's method, of order 2. With proportional noise it is the stochastic Lawson
+form of it (Debrabant, Kværnø and Mattsson, BIT 61, 2021). The strong order is 1 where the noises
+commute, else 1/2.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from epirun.engine.functions import exp_of_small
+from epirun.engine.ir import Value, fma, sum_of, where
+from epirun.engine.schemes.base import Proposal, Scheme, Step, at_most
+from epirun.engine.schemes.milstein import noise_terms
+from epirun.model.calculus import derivative
+from epirun.model.expr import ZERO, Expr, substitute, total, walk
+from epirun.model.system import System
+
+# A step is halved when it times one of these rates is above the limit:
+_DRIFT_LIMIT = 0.4  # a state's own rate of growth or decay
+_EXACT_NOISE_LIMIT = 0.5  # the variance rate of a state's log, for proportional noise
+_OTHER_NOISE_LIMIT = 0.1  # the same, for other noise
+# or when the predictor p and the result differ by more than this share of all states together.
+_CORRECTION_LIMIT = 0.05
+
+Noise = Mapping[str, Mapping[str, Expr]]
+
+
+class Auto(Scheme):
+    controls_step = True
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self.intensities = _proportional(self.noise, system)
+        self.other = {
+            name: column
+            for name, column in self.noise.items()
+            if self.intensities.keys().isdisjoint(column)
+        }
+
+    def propose(self, step: Step) -> Proposal:
+        half = 0.5 * step.h
+        f = self.slopes(step.start)
+        y = {state: fma(f[state], half, x) for state, x in step.x.items()}
+        middle = step.start.moved(y, t=step.t + half)
+
+        variances = {
+            s: middle(total(c * c for c in by.values())) for s, by in self.intensities.items()
+        }
+        exponents = []
+        for state, intensities in self.intensities.items():
+            exponent = -variances[state] * half
+            for name, intensity in intensities.items():
+                exponent = fma(middle(intensity), step.dW[name], exponent)
+            exponents.append(exponent)
+        z = dict(y)
+        for state, change in noise_terms(self.other, middle, step).items():
+            z[state] += change
+        predicted = {state: fma(f[state], half, z[state]) for state in z}
+        for state, factor in zip(self.intensities, exp_of_small(exponents), strict=True):
+            z[state] *= factor
+            predicted[state] *= factor
+
+        f_end = self.slopes(step.end.moved(self.in_domain(predicted)))
+        x = {state: fma(f_end[state], half, z[state]) for state in z}
+
+        correction = sum_of(abs(x[state] - predicted[state]) for state in x)
+        size = sum_of(abs(value) for value in x.values())
+        if len(self.system.nonnegative) < len(x):
+            size += sum_of(abs(value) for value in step.x.values())  # in case x' is near zero
+        conditions = [
+            correction <= _CORRECTION_LIMIT * size,
+            *self.resolves_drift(step, _DRIFT_LIMIT),
+            *at_most(list(variances.values()), step.h, _EXACT_NOISE_LIMIT),
+            *at_most(self._other_variances(step), step.h, _OTHER_NOISE_LIMIT),
+        ]
+        return Proposal(x, conditions, [predicted])
+
+    def _other_variances(self, step: Step) -> list[Value]:
+        rates = []
+        for state, x in step.x.items():
+            sizes = [column[state] for column in self.other.values() if state in column]
+            if sizes:
+                rates.append(step.start(total(derivative(g, state) ** 2 for g in sizes)))
+            if sizes and state in self.system.nonnegative:
+                relative = [step.start(g) / x for g in sizes]
+                rates.append(where(x > 0, sum_of(r * r for r in relative), 0))
+        return rates
+
+
+def _proportional(noise: Noise, system: System) -> dict[str, dict[str, Expr]]:
+    """The c of each noise c x, for the states that have no other kind.
+
+    A Brownian motion that enters any state in another way gives every state the same Milstein
+    increment, so that noise which only moves people keeps their total.
+    """
+    found: dict[str, dict[str, Expr]] = {}
+    mixed = set()
+    for name, column in noise.items():
+        for state, g in column.items():
+            intensity = derivative(g, state)
+            straight = all(p.op not in _KINKS for p in walk([g]) if _moves(p, system))
+            if straight and not _moves(intensity, system) and substitute(g, {state: ZERO}) is ZERO:
+                found.setdefault(state, {})[name] = intensity
+            else:
+                mixed.add(state)
+    while more := {s for c in noise.values() if mixed & c.keys() for s in c} - mixed:
+        mixed |= more
+    return {state: found[state] for state in system.states if state in found and state not in mixed}
+
+
+_KINKS = ("floor", "mod", "lag")
+
+
+def _moves(formula: Expr, system: System) -> bool:
+    return not formula.names.isdisjoint(system.drift)

@@ -1,0 +1,68 @@
+"""What a scheme is given, and what it gives back."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from epirun.engine.formulas import Evaluator
+from epirun.engine.ir import Value, greater
+from epirun.model.calculus import derivative
+from epirun.model.expr import ZERO
+from epirun.model.system import System
+from epirun.model.transforms import ito_drift
+
+States = dict[str, Value]
+
+
+@dataclass(frozen=True)
+class Step:
+    x: States
+    t: Value
+    h: Value
+    dW: Mapping[str, Value]
+    start: Evaluator  # formulas at (x, t)
+    end: Evaluator  # at t + h, with mean-reverting parameters moved on and states not yet
+
+
+@dataclass(frozen=True)
+class Proposal:
+    x: States
+    # For a scheme that controls its step, which is halved unless:
+    conditions: list[Value] = field(default_factory=list)  # these hold,
+    stages: list[States] = field(default_factory=list)  # and these, like x, are not negative
+
+
+class Scheme(ABC):
+    controls_step = False
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.drift = ito_drift(system)
+        self.noise = {name: c for name, c in system.noise.items() if name not in system.rough}
+
+    @abstractmethod
+    def propose(self, step: Step) -> Proposal: ...
+
+    def slopes(self, at: Evaluator) -> States:
+        return {state: at(drift) for state, drift in self.drift.items()}
+
+    def in_domain(self, x: States) -> States:
+        """For evaluating a stage: a step that needs this is accepted only as it lands on zero."""
+        return {s: greater(v, 0) if s in self.system.nonnegative else v for s, v in x.items()}
+
+    def resolves_drift(self, step: Step, limit: float) -> list[Value]:
+        """No state's own rate of growth or decay, times the step, is above the limit."""
+        rates = [derivative(drift, state) for state, drift in self.drift.items()]
+        return at_most([abs(step.start(rate)) for rate in rates if rate is not ZERO], step.h, limit)
+
+
+def at_most(rates: list[Value], h: Value, limit: float) -> list[Value]:
+    """A rate that is not a number, as that of a root at zero, says nothing."""
+    if not rates:
+        return []
+    fastest = h.code.constant(0)
+    for rate in sorted(rates, key=lambda rate: not rate.fixed):
+        fastest = greater(rate, fastest)
+    return [(fastest * h <= limit) | (fastest > 1e308)]

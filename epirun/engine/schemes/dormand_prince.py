@@ -1,0 +1,42 @@
+"""For the deterministic solution: order 5 (Dormand and Prince, J. Comput. Appl. Math. 6, 1980)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from epirun.engine.ir import Value, sum_of
+from epirun.engine.schemes.base import Proposal, Scheme, Step
+
+_STAGES = [
+    (1 / 5, [1 / 5]),
+    (3 / 10, [3 / 40, 9 / 40]),
+    (4 / 5, [44 / 45, -56 / 15, 32 / 9]),
+    (8 / 9, [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729]),
+    (1.0, [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656]),
+    (1.0, [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84]),
+]
+_ERROR = [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40]
+
+
+class DormandPrince(Scheme):
+    controls_step = True
+
+    def propose(self, step: Step) -> Proposal:
+        slopes, x = [self.slopes(step.start)], step.x
+
+        def change(weights: Sequence[float], state: str) -> Value:
+            return step.h * sum_of(w * k[state] for w, k in zip(weights, slopes, strict=True) if w)
+
+        for share, weights in _STAGES:
+            x = {state: start + change(weights, state) for state, start in step.x.items()}
+            slopes.append(
+                self.slopes(step.start.moved(self.in_domain(x), t=step.t + share * step.h))
+            )
+        # Delayed values are interpolated linearly, so more digits would be an illusion.
+        tolerance = 1e-6 if self.system.history else 1e-9
+        size = sum_of(abs(value) for value in x.values())
+        conditions = [
+            abs(change(_ERROR, s)) <= tolerance * (abs(step.x[s]) + abs(x[s]) + 1e-4 * size)
+            for s in x
+        ]
+        return Proposal(x, [*conditions, *self.resolves_drift(step, 0.5)])

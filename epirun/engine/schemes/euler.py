@@ -1,0 +1,15 @@
+"""Euler-Maruyama: strong order 1/2, weak order 1 (Kloeden and Platen 1992, section 10.2)."""
+
+from __future__ import annotations
+
+from epirun.engine.ir import fma
+from epirun.engine.schemes.base import Proposal, Scheme, Step
+
+
+class Euler(Scheme):
+    def propose(self, step: Step) -> Proposal:
+        x = {state: fma(f, step.h, step.x[state]) for state, f in self.slopes(step.start).items()}
+        for name, column in self.noise.items():
+            for state, g in column.items():
+                x[state] = fma(step.start(g), step.dW[name], x[state])
+        return Proposal(x)

@@ -1,0 +1,32 @@
+"""Milstein: strong order 1 where the noises commute (Kloeden and Platen 1992, section 10.3)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from epirun.engine.formulas import Evaluator
+from epirun.engine.ir import fma
+from epirun.engine.schemes.base import Proposal, Scheme, States, Step
+from epirun.model.calculus import derivative_along
+from epirun.model.expr import Expr, symbol, total
+
+
+class Milstein(Scheme):
+    def propose(self, step: Step) -> Proposal:
+        x = {state: fma(f, step.h, step.x[state]) for state, f in self.slopes(step.start).items()}
+        for state, change in noise_terms(self.noise, step.start, step).items():
+            x[state] += change
+        return Proposal(x)
+
+
+def noise_terms(noise: Mapping[str, Mapping[str, Expr]], at: Evaluator, step: Step) -> States:
+    """G + (G . grad) G / 2 - h sum_j (g_j . grad) g_j / 2, where G = sum_j g_j dW_j."""
+    states = dict.fromkeys(state for column in noise.values() for state in column)
+    kick = {s: total(c[s] * symbol(name) for name, c in noise.items() if s in c) for s in states}
+    with_increments = at.moved(step.dW, **{"@h": step.h})
+    terms = {}
+    for state in states:
+        ito = total(derivative_along(c[state], c) for c in noise.values() if state in c)
+        second = derivative_along(kick[state], kick) - ito * symbol("@h")
+        terms[state] = with_increments(kick[state] + 0.5 * second)
+    return terms

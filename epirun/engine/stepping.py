@@ -1,0 +1,150 @@
+"""One step of a stochastic differential equation, cut into pieces wherever a lane needs it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+
+from epirun.engine import langevin, processes
+from epirun.engine.brownian import MOST_HALVINGS, Brownian
+from epirun.engine.formulas import Evaluator
+from epirun.engine.ir import Value, lesser, sum_of, where
+from epirun.engine.paths import Paths
+from epirun.engine.schemes.base import Proposal, Scheme, States, Step
+from epirun.engine.stops.base import Stop, fire_due, shortest_wait
+from epirun.model.status import Status
+
+# A positive state is held here and not lost to underflow, since it may yet rebound.
+SMALLEST = 1e-290
+LARGEST = 1e290
+MOST_PIECES = 2**20
+_EVENT_RESOLUTION = 2.0**-32  # of a step
+
+
+class Stepper:
+    def __init__(self, paths: Paths, scheme: Scheme, brownian: Brownian, stops: Sequence[Stop]):
+        self.paths, self.scheme, self.brownian, self.stops = paths, scheme, brownian, stops
+        self.code, self.system = paths.code, paths.system
+
+    def step(self, length: Value, end: Value) -> None:
+        paths, code, brownian = self.paths, self.code, self.brownian
+        brownian.draw(length)
+        if not (self.stops or self.scheme.controls_step):
+            self._attempt(paths.alive(), end)
+            return
+        active, pieces = code.local(paths.alive()), code.local(code.constant(0, "i64", False))
+        with code.loop() as loop:
+            lanes = active.get()
+            if self.stops:
+                wait = shortest_wait(self.stops, paths.now())
+                early = lanes & (wait < brownian.length.get() - paths.input("@tolerance"))
+                with code.when(early):
+                    brownian.cut(early, wait)
+            is_last = brownian.waiting.get().equals(0)
+            accepted = self._attempt(
+                lanes, where(is_last, end, paths.t.get() + brownian.length.get())
+            )
+            fire_due(self.stops, paths, accepted)
+            lanes &= ~(accepted & is_last) & paths.alive()
+            loop.go_on_while(lanes, rare=True)
+
+            code.return_if_set(code.arguments["cancel"])
+            pieces.set(pieces.get() + 1)
+            paths.fail(lanes & (pieces.get() > MOST_PIECES), Status.STUCK)
+            active.set(lanes & paths.alive())
+            with code.when(lanes & accepted):
+                brownian.take_next(lanes & accepted)
+            with code.when(lanes & ~accepted):
+                brownian.cut(lanes & ~accepted, 0.5 * brownian.length.get())
+
+    def _attempt(self, lanes: Value, end: Value) -> Value:
+        """Try the current piece, and give the lanes that took it."""
+        paths, system = self.paths, self.system
+        h, dW = self.brownian.length.get(), self.brownian.increments()
+        before = start = paths.now()
+        kicks = []
+        if system.rough:
+            noise_first = paths.cell("noise_first").get() > 0
+            kicks.append(langevin.kick(system, before, dW, noise_first))
+            langevin.refuse_negative_rates(paths, kicks[0].rates, lanes)
+            start = before.moved(kicks[0].x)
+        moved = {"t": end, **processes.advance(system, before, h, dW)}
+        x = {state: start.values[state] for state in system.states}
+        step = Step(x, start.values["t"], h, dW, start, start.moved(moved))
+        accepted, x = self._judge(lanes, step, self.scheme.propose(step))
+        if system.rough:
+            kicks.append(langevin.kick(system, step.end.moved(x), dW, ~noise_first))
+            langevin.refuse_negative_rates(paths, kicks[1].rates, accepted)
+            x = kicks[1].x
+            paths.fail(accepted & ~(_size(x) < LARGEST), Status.NOT_FINITE)
+            accepted &= paths.alive()
+        accepted = self._before_events(accepted, h, step.end.moved(x))
+        if system.rough:
+            paths.tally("boundary_hits", accepted & (kicks[0].scaled | kicks[1].scaled))
+            paths.cell("noise_first").set(where(noise_first, 0, 1), accepted)
+        after = paths.move(accepted, before, x | moved)
+        paths.observe(after)
+        for stop in self.stops:
+            stop.passed(accepted, h, before, after)
+        return accepted
+
+    def _before_events(self, accepted: Value, h: Value, after: Evaluator) -> Value:
+        """A piece in which a condition turns true is halved until that moment is pinned down."""
+        for stop in self.stops:
+            if (overshot := stop.overshot(after)) is not None:
+                accepted &= ~(overshot & (h > _EVENT_RESOLUTION * self.paths.input("@step")))
+        return accepted
+
+    def _judge(self, lanes: Value, step: Step, proposal: Proposal) -> tuple[Value, States]:
+        """Nearly always all is well, and one branch skips everything else."""
+        code, guarded = self.code, self.system.nonnegative
+        finite = _size(proposal.x) < LARGEST
+        sound = reduce(lambda a, b: a & b, proposal.conditions, finite)
+        values = [stage[state] for stage in (proposal.x, *proposal.stages) for state in guarded]
+        lowest = reduce(lesser, values) if values else code.constant(1)
+        accepted = code.local(lanes)
+        x = {state: code.local(value) for state, value in proposal.x.items()}
+        with code.when(lanes & ~(sound & (lowest >= SMALLEST))):
+            if self.scheme.controls_step:
+                taken, settled = self._controlled(
+                    lanes, step, proposal.x, finite, sound & (lowest >= 0)
+                )
+            else:
+                self.paths.fail(lanes & ~finite, Status.NOT_FINITE)
+                self.paths.tally("went_negative", lanes & (lowest < 0))
+                taken, settled = lanes, proposal.x
+            taken &= self.paths.alive()
+            accepted.set(taken)
+            for state in guarded:
+                x[state].set(self._held(taken, step.x[state], proposal.x[state], settled[state]))
+        return accepted.get(), {state: cell.get() for state, cell in x.items()}
+
+    def _controlled(
+        self, lanes: Value, step: Step, x: States, finite: Value, good: Value
+    ) -> tuple[Value, States]:
+        paths = self.paths
+        shortest = step.h <= paths.input("@step") * 2.0**-MOST_HALVINGS
+        paths.fail(
+            lanes & ~finite & (shortest | (_size(step.x) > 1e-40 * LARGEST)), Status.NOT_FINITE
+        )
+        # If even the shortest piece goes below zero, the path has reached zero in finite time.
+        # From there the equations must keep it non-negative themselves.
+        landing = lanes & shortest
+        with self.code.when(landing):
+            for index, state in enumerate(self.system.states):
+                if state in self.system.nonnegative:
+                    paths.fail(
+                        landing & (x[state] < 0) & (step.x[state] <= 0), Status.NEGATIVE, index
+                    )
+        landed = {state: where(x[state] < 0, 0, x[state]) for state in self.system.nonnegative}
+        return lanes & (good | shortest), landed
+
+    def _held(self, taken: Value, old: Value, proposed: Value, settled: Value) -> Value:
+        least = lesser(old, SMALLEST)
+        sinking = (proposed >= 0) & (proposed < least) & (old < 1e40 * SMALLEST)
+        self.paths.cell("underflowed").set(1, taken & sinking)
+        return where(sinking, least, settled)
+
+
+def _size(x: States) -> Value:
+    return sum_of(abs(value) for value in x.values())

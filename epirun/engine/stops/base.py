@@ -1,0 +1,87 @@
+"""What every kind of stop answers, and the loop that fires them."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import reduce
+
+from epirun.engine.formulas import Evaluator
+from epirun.engine.ir import Value, floor, lesser
+from epirun.engine.paths import Paths
+from epirun.model.status import Status
+
+_MOST_ROUNDS = 1000
+
+
+class Stop(ABC):
+    def __init__(self, paths: Paths) -> None:
+        self.paths = paths
+
+    def begin(self) -> None:  # noqa: B027
+        """Before the initial values are set."""
+
+    def wait(self, at: Evaluator) -> Value:
+        """The time until the lane must stop."""
+        return self.paths.code.constant(math.inf)
+
+    def overshot(self, after: Evaluator) -> Value | None:
+        """For a stop that cannot be foreseen: whether it lies before this proposal."""
+        return None
+
+    def passed(self, mask: Value, h: Value, before: Evaluator, after: Evaluator) -> None:  # noqa: B027
+        """These lanes have moved on by `h`."""
+
+    def end_step(self) -> None:  # noqa: B027
+        """Every lane has reached the end of a step."""
+
+    def is_due(self, at: Evaluator) -> Value:
+        return self.wait(at) <= self.paths.input("@tolerance")
+
+    @abstractmethod
+    def fire(self, mask: Value) -> None: ...
+
+
+def shortest_wait(stops: Sequence[Stop], at: Evaluator) -> Value:
+    return reduce(
+        lambda soonest, stop: lesser(stop.wait(at), soonest),
+        stops,
+        at.context.code.constant(math.inf),
+    )
+
+
+def fire_due(stops: Sequence[Stop], paths: Paths, mask: Value) -> None:
+    """In order, and again while one sets off another."""
+    if not stops:
+        return
+    code = paths.code
+    rounds = code.local(code.constant(0))
+    with code.loop() as loop:
+        at = paths.now()
+        due = mask & paths.alive() & reduce(lambda a, b: a | b, (s.is_due(at) for s in stops))
+        loop.go_on_while(due, rare=True)
+        rounds.set(rounds.get() + 1)
+        paths.fail(due & (rounds.get() > _MOST_ROUNDS), Status.EVENT_LOOP)
+        for stop in stops:
+            firing = due & paths.alive() & stop.is_due(paths.now())
+            with code.when(firing):
+                stop.fire(firing)
+        paths.observe(paths.now())
+
+
+def assign(paths: Paths, mask: Value, values: Mapping[str, Value], may_be_negative: bool) -> None:
+    """Set variables all at once; a path fails, as it was, if a state cannot take its new value."""
+    system = paths.system
+    for index, state in enumerate(system.states):
+        if (value := values.get(state)) is None:
+            continue
+        paths.fail(mask & ~(abs(value) < 1e300), Status.NOT_FINITE, index)
+        if state in system.nonnegative and may_be_negative:
+            paths.tally("went_negative", mask & (value < 0))
+        elif state in system.nonnegative:
+            paths.fail(mask & (value < 0), Status.JUMPED_NEGATIVE, index)
+        if system.demography == "exact":
+            paths.fail(mask & (floor(value) < value), Status.NOT_WHOLE, index)
+    for name, value in values.items():
+        paths.variables[name].set(value, mask & paths.alive())

@@ -1,0 +1,90 @@
+"""Interventions, at given times or when a condition turns true."""
+
+from __future__ import annotations
+
+import math
+from functools import reduce
+
+from epirun.engine.formulas import Evaluator
+from epirun.engine.ir import Value, where
+from epirun.engine.paths import Paths
+from epirun.engine.stops.base import Stop, assign
+from epirun.model.expr import Expr, symbol
+
+# An event that has an effect again within this many steps is being set off by noise.
+_CHATTER_STEPS = 10
+
+
+class _Event(Stop):
+    def __init__(self, paths: Paths, index: int, may_be_negative: bool) -> None:
+        super().__init__(paths)
+        self.index, self.event = index, paths.system.events[index]
+        self.may_be_negative = may_be_negative
+        self.fired = paths.cell(f"fired:{index}")
+
+    def fire(self, mask: Value) -> None:
+        at = self.paths.now()
+        values = {name: at(formula) for name, formula in self.event.assign.items()}
+        assign(self.paths, mask, values, self.may_be_negative)
+        self.fired.set(self.fired.get() + 1, mask)
+
+
+class TimedEvent(_Event):
+    def wait(self, at: Evaluator) -> Value:
+        event, fired = self.event, self.fired.get()
+        if event.every is None:
+            assert event.at
+            return where(fired > 0, math.inf, at(event.at) - at.values["t"])
+        time = at(event.at or symbol("@start") + event.every) + fired * at(event.every)
+        if event.until:
+            time = where(time <= at(event.until + symbol("@tolerance")), time, math.inf)
+        return time - at.values["t"]
+
+
+class Trigger(_Event):
+    """Before the start a condition counts as false."""
+
+    def __init__(self, paths: Paths, index: int, may_be_negative: bool) -> None:
+        super().__init__(paths, index, may_be_negative)
+        assert self.event.when
+        self.condition: Expr = self.event.when
+        self.spent = paths.cell(f"spent:{index}")  # it has fired, and not been false since
+        system = paths.system
+        shaken = bool(system.noise or system.processes)
+        # Noise crosses a level endlessly often, so such a condition is reset only between steps.
+        self.is_noisy = shaken and bool(self.condition.names & {*system.states, *system.processes})
+
+    def is_due(self, at: Evaluator) -> Value:
+        return at(self.condition) & self.spent.get().equals(0)
+
+    def overshot(self, after: Evaluator) -> Value | None:
+        return None if self.paths.system.discrete else self.is_due(after)
+
+    def rearm(self, at: Evaluator, mask: Value) -> None:
+        if not self.event.once:
+            self.spent.set(0, mask & ~at(self.condition))
+
+    def passed(self, mask: Value, h: Value, before: Evaluator, after: Evaluator) -> None:
+        if not self.is_noisy:
+            self.rearm(before, mask)
+            self.rearm(after, mask)
+
+    def end_step(self) -> None:
+        if self.is_noisy:
+            self.rearm(self.paths.now(), self.paths.alive())
+
+    def fire(self, mask: Value) -> None:
+        paths, at = self.paths, self.paths.now()
+        if self.is_noisy:
+            last = paths.cell(f"last_fired:{self.index}")
+            soon = at.values["t"] - last.get() < _CHATTER_STEPS * paths.input("@step")
+            same = [
+                at(formula).equals(at.values[name]) for name, formula in self.event.assign.items()
+            ]
+            paths.tally(
+                "chatter", mask & (self.fired.get() > 0) & soon & ~reduce(lambda a, b: a & b, same)
+            )
+            last.set(at.values["t"], mask)
+        super().fire(mask)
+        self.spent.set(1, mask)
+        self.rearm(paths.now(), mask)

@@ -1,0 +1,51 @@
+"""Compound Poisson jumps. Each comes when its integrated rate reaches an exponential draw."""
+
+from __future__ import annotations
+
+import math
+
+from epirun.engine.formulas import Evaluator
+from epirun.engine.ir import Value, where
+from epirun.engine.langevin import refuse_negative_rates
+from epirun.engine.paths import Paths
+from epirun.engine.stops.base import Stop, assign
+from epirun.model.system import VARIATE, Jump
+
+
+class JumpClock(Stop):
+    def __init__(self, paths: Paths, index: int, may_be_negative: bool) -> None:
+        super().__init__(paths)
+        self.index, self.jump = index, paths.system.jumps[index]
+        self.may_be_negative = may_be_negative
+        self.remaining = paths.cell(f"hazard:{index}")
+
+    def begin(self) -> None:
+        self.remaining.set(self.paths.stream("jumps").exponential(None))
+
+    def wait(self, at: Evaluator) -> Value:
+        """Exact for a rate that is constant between jumps; else `passed` corrects it."""
+        rate = at(self.jump.rate)
+        return where(rate > 0, self.remaining.get() / rate, math.inf)
+
+    def passed(self, mask: Value, h: Value, before: Evaluator, after: Evaluator) -> None:
+        rates = before(self.jump.rate), after(self.jump.rate)
+        self.remaining.set(self.remaining.get() - 0.5 * h * (rates[0] + rates[1]), mask)
+        for rate in rates:
+            refuse_negative_rates(
+                self.paths, [rate], mask, len(self.paths.system.flows) + self.index
+            )
+
+    def fire(self, mask: Value) -> None:
+        make_jump(self.paths, self.jump, mask, self.may_be_negative)
+        # Any overshoot counts towards the next jump, so that none of the rate is lost.
+        self.remaining.set(
+            self.remaining.get() + self.paths.stream("jumps").exponential(mask), mask
+        )
+
+
+def make_jump(paths: Paths, jump: Jump, mask: Value, may_be_negative: bool) -> None:
+    at = paths.now()
+    if jump.variate:
+        at = at.moved({VARIATE.value: getattr(paths.stream("jumps"), jump.variate)(mask)})
+    values = {state: at.values[state] + at(change) for state, change in jump.change.items()}
+    assign(paths, mask, values, may_be_negative)

@@ -1,0 +1,53 @@
+"""The threads that call kernels."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+def available_cores() -> int:
+    """Those that this process may use, within a container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with suppress(OSError, ValueError):
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+        cores = min(cores or 1, math.ceil(quota / period))
+    return cores or 1
+
+
+def result_of(future: Future[T], meanwhile: Callable[[], None] = lambda: None) -> T:
+    """Wait in short spells, since on Windows a wait without a timeout is deaf to Ctrl-C."""
+    while wait([future], timeout=0.1).not_done:
+        meanwhile()
+    return future.result()
+
+
+class Workers:
+    """Leaving the `with` block stops any kernel that is still running, within one sub-step."""
+
+    def __init__(self, count: int | None = None) -> None:
+        self.count = count or available_cores()
+        self.cancel = np.zeros(1, np.int64)
+        self._pool = ThreadPoolExecutor(self.count, "epirun")
+
+    def __enter__(self) -> Workers:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.cancel[0] = 1
+        self._pool.shutdown()
+
+    def run(self, tasks: Sequence[Callable[[], Any]]) -> None:
+        for future in [self._pool.submit(task) for task in tasks]:
+            result_of(future)
+        if self.cancel[0]:
+            raise CancelledError
