@@ -1,0 +1,3 @@
+from epirun.cli.main import main
+
+main()

@@ -1,0 +1,61 @@
+"""`epirun check`: a config as epirun understands it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from epirun.cli import console
+from epirun.cli.summary import run_line
+from epirun.config.experiment import Scenario
+from epirun.config.load import load
+from epirun.ensemble.run import located
+from epirun.model import describe
+from epirun.store.layout import estimated_bytes
+
+
+def run(config: str, changes: Sequence[str], measure_step: bool) -> None:
+    experiment = located(load(config, changes))
+    shown: list[str] = []
+    for name, scenario in experiment.scenarios.items():
+        console.say(
+            f"{name}: {run_line(scenario)}" + " (a seed is drawn anew)" * scenario.seed_is_drawn
+        )
+        model = list(_model_lines(scenario))
+        for line in [
+            *(model if model != shown else ["equations as above"]),
+            *_value_lines(scenario),
+        ]:
+            console.say(f"  {line}")
+        shown = model
+        if measure_step:
+            from epirun.cli.step_error import print_step_error
+
+            print_step_error(scenario)
+        console.say()
+    steps = sum(s.points * s.paths * s.grid.steps for s in experiment.scenarios.values())
+    size = console.megabytes(estimated_bytes(experiment))
+    console.say(f"{config} is valid: {steps:.3g} path-steps, and a result of about {size}.")
+
+
+def _model_lines(scenario: Scenario) -> Iterator[str]:
+    written, spec = scenario.written, scenario.spec
+    for name, formula in {**spec.model.define, **spec.define}.items():
+        if name in scenario.values:
+            yield f"{name} = {formula}"
+    yield from describe.equations(written)
+    yield from describe.ingredients(written)
+    if spec.regimes:
+        rows = "; ".join(", ".join(row) for row in spec.regimes.generator)
+        yield f"regimes switch by the generator [{rows}]"
+    if spec.linearise:
+        yield "simulated linearised, as the deviation from an equilibrium"
+
+
+def _value_lines(scenario: Scenario) -> Iterator[str]:
+    for part in ("parameters", "noise", "initial"):
+        given = scenario.document.get(part, {})
+        values = [f"{n} = {describe.value(v)}" for n, v in given.items() if n not in scenario.sweep]
+        if values:
+            yield f"{part}: {', '.join(values)}"
+    for name, axis in scenario.sweep.items():
+        yield f"sweep: {name} from {axis[0]:g} to {axis[-1]:g}"

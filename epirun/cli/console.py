@@ -1,0 +1,119 @@
+"""Data goes to stdout; progress, warnings and errors go to stderr."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import math
+import os
+import sys
+import time
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any, TextIO
+
+_BAR_AFTER_SECONDS = 1.0
+
+quiet = False
+
+
+def prepare_streams() -> None:
+    """A console that cannot print a Greek letter gets its name."""
+    codecs.register_error("spell", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="spell")
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    name = unicodedata.name(character, "")
+    if name.startswith("GREEK") and "LETTER" in name:
+        word = name.split()[-1].replace("LAMDA", "LAMBDA")
+        return word.title() if "CAPITAL" in name else word.lower(), error.start + 1
+    plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
+    return plain or {"±": "+/-", "−": "-"}.get(character, ascii(character)[1:-1]), error.start + 1
+
+
+def data_stream() -> TextIO:
+    """Stdout for a file's worth of text: UTF-8 when it is piped, whatever the console's code page."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8", newline="\n")
+    return sys.stdout
+
+
+def say(text: str = "") -> None:
+    """What a command did; --quiet leaves it out."""
+    if not quiet:
+        print(text)
+
+
+def note(text: str) -> None:
+    if not quiet:
+        print(text, file=sys.stderr)
+
+
+def warn(text: str) -> None:
+    print(f"{_coloured('warning:', 33)} {text}", file=sys.stderr)
+
+
+def error(text: str) -> None:
+    print(f"{_coloured('error:', 31)} {text}", file=sys.stderr)
+
+
+def _coloured(text: str, colour: int) -> str:
+    wanted = sys.stderr.isatty() and not os.environ.get("NO_COLOR")
+    # The old Windows console prints escape codes as they are.
+    able = os.environ.get("TERM", "dumb") != "dumb" or "WT_SESSION" in os.environ
+    return f"\x1b[1;{colour}m{text}\x1b[0m" if wanted and able else text
+
+
+def figure(value: float, digits: int = 4) -> str:
+    return "-" if math.isnan(value) else f"{value:.{digits}g}"
+
+
+def megabytes(size: int) -> str:
+    return f"{size / 1e6:,.1f} MB" if size >= 1e5 else f"{size / 1e3:.0f} kB"
+
+
+def table(rows: Sequence[Sequence[str]], indent: str = "  ", text_columns: int = 1) -> str:
+    """Plain aligned columns; those after the first `text_columns` are numbers, set right."""
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    lines = []
+    for row in rows:
+        gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
+        cells = [
+            c + g if i < text_columns else g + c
+            for i, (c, g) in enumerate(zip(row, gaps, strict=True))
+        ]
+        lines.append((indent + "  ".join(cells)).rstrip())
+    return "\n".join(lines)
+
+
+def _width(text: str) -> int:
+    return sum(1 + (unicodedata.east_asian_width(character) in "WF") for character in text)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """A function that takes the share done. The bar appears only on a terminal, for a long run."""
+    began = time.monotonic()
+    bar: Any = None
+    with ExitStack() as stack:
+
+        def show(share: float) -> None:
+            nonlocal bar
+            if quiet or not sys.stderr.isatty() or time.monotonic() - began < _BAR_AFTER_SECONDS:
+                return
+            if bar is None:
+                from rich.console import Console
+                from rich.markup import escape
+                from rich.progress import Progress
+
+                bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True))
+                bar.add_task(escape(label), total=1.0)
+            bar.update(bar.task_ids[0], completed=share)
+
+        yield show

@@ -1,0 +1,277 @@
+"""The commands and their arguments. Each imports its libraries only when it runs."""
+
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from epirun.cli import console
+from epirun.errors import InputError, RunError
+from epirun.version import __version__
+
+app = typer.Typer(
+    help="Run stochastic epidemic models from a YAML config.",
+    epilog="Example: epirun new flu && epirun simulate flu.yaml && epirun plot",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+class Format(StrEnum):
+    png = "png"
+    pdf = "pdf"
+    svg = "svg"
+
+
+class Table(StrEnum):
+    paths = "paths"
+    summary = "summary"
+    per_path = "per-path"
+
+
+def _be_quiet(quiet: bool) -> None:
+    console.quiet |= quiet
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"epirun {__version__}")
+        raise typer.Exit
+
+
+_CONFIG_HELP = "A YAML file, or the name of a shipped config."
+Config = Annotated[str, typer.Argument(metavar="CONFIG", help=_CONFIG_HELP)]
+ResultPath = Annotated[Path, typer.Argument(metavar="RESULT", help="A result file.")]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a value, as in noise.sigma=0.2."),
+]
+Quiet = Annotated[
+    bool,
+    typer.Option("--quiet", "-q", callback=_be_quiet, help="Print only data, warnings and errors."),
+]
+WorkerCount = Annotated[
+    int | None, typer.Option("--workers", min=1, max=4096, help="Threads. Default: every core.")
+]
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+    quiet: Quiet = False,
+) -> None:
+    pass
+
+
+@contextmanager
+def _exit_status() -> Iterator[None]:
+    try:
+        yield
+        sys.stdout.flush()
+    except InputError as error:
+        for fault in error.faults:
+            console.error(str(fault))
+        raise typer.Exit(2) from None
+    except BrokenPipeError:  # the reader, such as `head`, has what it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (RunError, OSError) as error:
+        console.error(str(error))
+        raise typer.Exit(1) from None
+    except MemoryError:
+        console.error("Out of memory. Lengthen `save` under `time`, or use fewer workers.")
+        raise typer.Exit(1) from None
+    except KeyboardInterrupt:
+        console.note("Interrupted. The same command goes on from the finished blocks.")
+        raise typer.Exit(130) from None
+    finally:
+        console.quiet = False
+
+
+@app.command(epilog="Example: epirun simulate dai-sirs --set noise.sigma=0.2 --paths 1000")
+def simulate(
+    configs: Annotated[list[str], typer.Argument(metavar="CONFIG...", help=_CONFIG_HELP)],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Default: results/<config name>.h5."),
+    ] = None,
+    assignments: Assignments = None,
+    paths: Annotated[str | None, typer.Option(metavar="N", help="Paths for each seed.")] = None,
+    seed: Annotated[str | None, typer.Option(metavar="N", help="Replaces the seeds.")] = None,
+    workers: WorkerCount = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Run even if up to date, and replace any file.")
+    ] = False,
+    quiet: Quiet = False,
+) -> None:
+    """Run configs and write their results."""
+    with _exit_status():
+        from epirun.cli import simulate as command
+
+        given = {"paths": paths, "seed": seed}
+        changes = [*(assignments or []), *(f"{k}={v}" for k, v in given.items() if v is not None)]
+        raise typer.Exit(command.run(configs, output, changes, workers, scheduler, force))
+
+
+@app.command(epilog="Example: epirun plot results/dai-sirs.h5 --format pdf")
+def plot(
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[RESULT or CONFIG]...", help="Default: every result in results/."),
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="DIR", help="Default: results/<name>.")
+    ] = None,
+    image_format: Annotated[
+        Format, typer.Option("--format", help="The kind of file.")
+    ] = Format.png,
+    quiet: Quiet = False,
+) -> None:
+    """Draw the figures of results or configs."""
+    with _exit_status():
+        from epirun.cli import plot as command
+
+        raise typer.Exit(command.run(sources or [], output, image_format.value))
+
+
+@app.command(epilog="Example: epirun analyze dai-sirs --critical sigma")
+def analyze(
+    config: Config,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    assignments: Assignments = None,
+    critical: Annotated[
+        str | None,
+        typer.Option(metavar="NAME[,NAME...]", help="Find their common value at zero growth."),
+    ] = None,
+    quiet: Quiet = False,
+) -> None:
+    """Will it die out? R0, equilibria, the growth rate and a verdict."""
+    with _exit_status():
+        from epirun.cli import analyze as command
+
+        command.run(config, assignments or [], as_json, critical)
+
+
+@app.command(epilog="Example: epirun reproduce dai-sirs my-paper.yaml -o report")
+def reproduce(
+    configs: Annotated[
+        list[str] | None, typer.Argument(metavar="[CONFIG]...", help="Default: the five papers.")
+    ] = None,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="Where to write.")
+    ] = Path("results"),
+    workers: WorkerCount = None,
+    quiet: Quiet = False,
+) -> None:
+    """Simulate, plot, test the claims and write a report."""
+    with _exit_status():
+        from epirun.cli import reproduce as command
+
+        raise typer.Exit(command.run(configs or [], output, workers))
+
+
+@app.command(epilog="Example: epirun check flu.yaml --step")
+def check(
+    config: Config,
+    step: Annotated[bool, typer.Option("--step", help="Measure the step's error.")] = False,
+    assignments: Assignments = None,
+    quiet: Quiet = False,
+) -> None:
+    """Validate a config, and show it as understood."""
+    with _exit_status():
+        from epirun.cli import check as command
+
+        command.run(config, assignments or [], step)
+
+
+@app.command(epilog="Example: epirun models seir")
+def models(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A model to show.")] = None,
+    quiet: Quiet = False,
+) -> None:
+    """List the built-in models, or show one."""
+    with _exit_status():
+        from epirun.cli import library
+
+        library.show_models(name)
+
+
+@app.command(epilog="Example: epirun new flu --model seir")
+def new(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="Writes NAME.yaml.")],
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Start from this built-in model.")
+    ] = None,
+    quiet: Quiet = False,
+) -> None:
+    """Write a commented config that runs."""
+    with _exit_status():
+        from epirun.cli import library
+
+        library.write_new(name, model)
+
+
+@app.command(epilog="Example: epirun info results/flu.h5 --config > again.yaml")
+def info(
+    result: ResultPath,
+    config: Annotated[
+        bool, typer.Option("--config", help="Print the config that made it.")
+    ] = False,
+    quiet: Quiet = False,
+) -> None:
+    """Show what a result holds."""
+    with _exit_status():
+        from epirun.cli import results
+
+        results.info(result, config)
+
+
+@app.command(epilog="Example: epirun export results/flu.h5 --table summary -o flu.csv")
+def export(
+    result: ResultPath,
+    table: Annotated[Table, typer.Option(help="What to write.")] = Table.paths,
+    scenario: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this one. Default: all.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: stdout.")
+    ] = None,
+    quiet: Quiet = False,
+) -> None:
+    """Write a result as tidy CSV."""
+    with _exit_status():
+        from epirun.cli import results
+
+        results.export(result, table.value, scenario or [], output)
+
+
+@app.command(epilog="Example: epirun schema > epirun.schema.json")
+def schema() -> None:
+    """Print the JSON Schema of a config, for editors."""
+    with _exit_status():
+        from epirun.config.schema import schema_text
+
+        console.data_stream().write(schema_text())
+
+
+def main() -> None:
+    console.prepare_streams()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # epirun has its own threads and only small matrices; idle BLAS threads would spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    app(prog_name="epirun")

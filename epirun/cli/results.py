@@ -1,0 +1,61 @@
+"""`epirun info` and `epirun export`."""
+
+from __future__ import annotations
+
+import csv
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from epirun.cli import console
+from epirun.cli.summary import report_messages, summary
+from epirun.config.load import load_text
+from epirun.errors import InputError, choose_from
+from epirun.store import export as tidy
+from epirun.store.result import ResultFile
+
+
+def info(path: Path, config_only: bool) -> None:
+    result = ResultFile(path)
+    if config_only:
+        console.data_stream().write(result.config)
+        return
+    made = result.attributes
+    size = console.megabytes(path.stat().st_size)
+    print(f"{path}: {size}, format {made['format_version']}, epirun {made['epirun_version']}")
+    if result.overrides:
+        print(f"Changed on the command line: {', '.join(result.overrides)}")
+    for name, scenario in load_text(result.config, str(path)).scenarios.items():
+        print(f"\n{summary(result, scenario)}")
+        print(
+            f"  stored whole: {result.length(name, 'kept_path'):,} paths at {result.length(name, 'time'):,} times"
+        )
+    report_messages(result)
+
+
+def export(path: Path, table: str, scenarios: Sequence[str], output: Path | None) -> None:
+    result = ResultFile(path)
+    for name in scenarios:
+        if name not in result.groups:
+            raise InputError(f"There is no scenario `{name}`.", choose_from(name, result.groups))
+    chosen = list(scenarios or result.groups)
+    if table == "paths" and not any(result.length(name, "kept_path") for name in chosen):
+        raise InputError("This result keeps no whole path.", "Use --table summary or per-path.")
+    if output and output.suffix.lower() in (".h5", ".yaml", ".yml", ".bak"):
+        raise InputError(f"{output} is no name for a CSV file.", "End it in .csv.")
+    report_messages(result)
+    rows = tidy.rows(result, table, chosen)
+    if output is None:
+        csv.writer(console.data_stream(), lineterminator="\n").writerows(rows)
+        return
+    output.parent.mkdir(parents=True, exist_ok=True)
+    draft = output.with_name(output.name + ".new")
+    # Excel needs the byte-order mark to read names such as β.
+    plain = all(f"{name}{attributes}".isascii() for name, attributes in result.groups.items())
+    try:
+        with draft.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows(rows)
+        os.replace(draft, output)
+    finally:
+        draft.unlink(missing_ok=True)
+    console.say(f"Wrote {output}")

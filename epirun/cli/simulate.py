@@ -1,0 +1,68 @@
+"""`epirun simulate`, and the step of other commands that brings a result up to date."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from epirun.cli import console
+from epirun.cli.summary import report_messages, summary
+from epirun.config.experiment import Experiment
+from epirun.config.load import load
+from epirun.ensemble.run import Options, default_output, existing_result, simulate
+from epirun.errors import Faults, InputError
+from epirun.store.result import ResultFile
+
+
+def load_all(configs: Sequence[str], changes: Sequence[str] = ()) -> list[Experiment]:
+    """All are checked before any runs."""
+    faults, experiments = Faults(), {}
+    for config in dict.fromkeys(configs):
+        with faults.gathering():
+            experiment = load(config, changes)
+            if experiment.name in experiments:
+                cause = f"Two configs are named `{experiment.name}`, and would share one result."
+                raise InputError(cause, "Rename one, or run them apart with -o.")
+            experiments[experiment.name] = experiment
+    faults.raise_any()
+    return list(experiments.values())
+
+
+def bring_up_to_date(
+    experiment: Experiment,
+    output: Path,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+) -> tuple[ResultFile, bool]:
+    """The result, and whether it had to be simulated."""
+    with console.progress_bar(experiment.name) as show:
+        return simulate(experiment, output, Options(workers, scheduler, force, console.note, show))
+
+
+def run(
+    configs: Sequence[str],
+    output: Path | None,
+    changes: Sequence[str],
+    workers: int | None,
+    scheduler: str | None,
+    force: bool,
+) -> int:
+    if output and len(configs) > 1:
+        raise InputError(
+            "-o names one file, and there are several configs.", "Run them one by one."
+        )
+    jobs = [(each, output or default_output(each)) for each in load_all(configs, changes)]
+    for _, path in jobs:
+        existing_result(path, force)
+    any_failed = False
+    for experiment, path in jobs:
+        existed = path.exists()
+        result, simulated = bring_up_to_date(experiment, path, workers, scheduler, force)
+        for scenario in experiment.with_seeds_of(result.config).scenarios.values():
+            console.say(summary(result, scenario) + "\n")
+        any_failed |= report_messages(result)
+        backup = f"; the previous file is {path.name}.bak" if existed else ""
+        size = console.megabytes(path.stat().st_size)
+        console.say(f"Wrote {path} ({size}){backup}" if simulated else f"{path} is up to date")
+    return int(any_failed)

@@ -1,0 +1,78 @@
+"""The short table that describes a scenario's result."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from epirun.cli import console
+from epirun.config.experiment import Scenario
+from epirun.model.numeric import Array
+from epirun.store.result import ResultFile
+
+_MOST_ROWS = 20
+_VALUES_AT_ONCE = 1_000_000
+
+
+def run_line(scenario: Scenario) -> str:
+    grid, system = scenario.grid, scenario.system
+    seeds = ", ".join(map(str, scenario.seeds[:5])) + ", ..." * (len(scenario.seeds) > 5)
+    method = "exact" if system.demography == "exact" else scenario.spec.scheme
+    sweep = " x ".join(f"{len(values):,} {name}" for name, values in scenario.sweep.items())
+    return (
+        f"{scenario.paths:,} path{'s' * (scenario.paths > 1)}{f' at each of {sweep}' * bool(sweep)},"
+        f" seed{'s' * (len(scenario.seeds) > 1)} {seeds}; t from {grid.start:g} to {grid.end:g},"
+        f" step {grid.step:g}, save {grid.save:g}; {'discrete map' if system.discrete else method}"
+    )
+
+
+def summary(result: ResultFile, scenario: Scenario) -> str:
+    name, stored = scenario.name, result.names(scenario.name, "stored")
+    lines = [f"{name}: {run_line(scenario)}"]
+    if scenario.spec.linearise:
+        lines.append("  Linearised: the values are deviations from the equilibrium.")
+    final = ["final mean", "final sd"] if scenario.paths > 1 else ["final"]
+    rows = [["", *final, "time average", "deterministic final"]]
+    for state in stored[:_MOST_ROWS]:
+        at_end = [
+            result.read(name, f"{kind}/{state}", np.s_[..., -1])
+            for kind in ("mean", "sd", "deterministic")
+        ]
+        columns = [*at_end[: len(final)], _mean(result, scenario, f"average/{state}"), at_end[2]]
+        rows.append([state, *map(_span, columns)])
+    lines.append(console.table(rows))
+    if len(stored) > _MOST_ROWS:
+        lines.append(f"  and {len(stored) - _MOST_ROWS} more")
+    if infected := result.names(name, "infected"):
+        share = _span(100 * _mean(result, scenario, "extinction_time", count_only=True))
+        meaning = f"{' + '.join(infected[:8])}{' + ...' * (len(infected) > 8)} < {scenario.extinct_below:g}"
+        lines.append(f"  extinct at the end ({meaning}): {share}%")
+    if failed := result.failed(name):
+        lines.append(f"  {failed:,} failed paths are left out")
+    return "\n".join(lines)
+
+
+def _mean(result: ResultFile, scenario: Scenario, measure: str, count_only: bool = False) -> Array:
+    """Over each point's completed paths, a slice at a time."""
+    total, size = np.zeros(scenario.shape), max(1, _VALUES_AT_ONCE // scenario.points)
+    for first in range(0, scenario.paths, size):
+        part = np.s_[..., first : first + size]
+        values = result.read(scenario.name, f"per_path/{measure}", part)
+        completed = result.read(scenario.name, "per_path/status", part) == 0
+        total += np.sum(~np.isnan(values) if count_only else values, axis=-1, where=completed)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(total / result.read(scenario.name, "completed"))
+
+
+def _span(values: Array) -> str:
+    """One figure, or the range over a sweep."""
+    known = np.asarray(values)[~np.isnan(values)]
+    ends = map(console.figure, (known.min(), known.max()) if known.size else (np.nan,))
+    return " to ".join(dict.fromkeys(ends))
+
+
+def report_messages(result: ResultFile) -> bool:
+    """Print the run's warnings, and say whether any path failed."""
+    for name in result.groups:
+        for message in result.messages(name):
+            console.warn(f"{name}: {message}")
+    return any(result.failed(name) for name in result.groups)

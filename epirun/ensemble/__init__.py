@@ -1,0 +1,1 @@
+"""Running an experiment: blocks of paths, their statistics, and resuming."""

@@ -1,0 +1,167 @@
+"""An experiment cut into blocks, and the work of one block.
+
+The cut depends on the experiment alone, and blocks are merged in order, so the statistics have the
+same bits whoever runs them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from epirun.config.experiment import Scenario
+from epirun.engine.batch import Batch, Job
+from epirun.engine.workers import Workers
+from epirun.ensemble.incidents import Incidents, deterministic_incidents, incidents_of
+from epirun.ensemble.statistics import Summary, exact_statistics
+from epirun.model.numeric import Array
+from epirun.model.status import Status
+from epirun.model.transforms import deterministic
+from epirun.store import layout
+
+MOST_LANES = 4096
+_MOST_VALUES = 2_000_000  # held by one block
+_MOST_PATH_STEPS = 200_000_000  # lost when a run is killed
+
+Pieces = dict[str, tuple[int, Array]]
+
+
+@dataclass(frozen=True)
+class Block:
+    """Several whole sweep points, or some paths of one. With no paths: the deterministic solution."""
+
+    scenario: str
+    points: range
+    paths: range
+
+
+@dataclass(frozen=True)
+class Outcome:
+    pieces: Pieces  # arrays of the scenario, each with the element at which it starts
+    incidents: Incidents = field(default_factory=Incidents)
+    summary: Summary | None = None  # if the block has only some of its point's paths
+
+
+class Plan:
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.system = scenario, scenario.simulated
+        job = Job(
+            self.system,
+            scenario.spec.scheme,
+            scenario.grid,
+            scenario.burn_in,
+            scenario.extinct_below,
+        )
+        self.job = job.narrowed(scenario.points * scenario.paths)
+        grid = scenario.grid
+        values = grid.saves * job.columns + job.ring_length(scenario.inputs) * len(
+            self.system.history
+        )
+        lanes = min(_MOST_VALUES // values, max(_MOST_PATH_STEPS // grid.steps, 64), MOST_LANES)
+        self.lanes = max(lanes // 16, 1) * 16
+
+    @cached_property
+    def deterministic_job(self) -> Job:
+        system, grid = deterministic(self.system), self.scenario.grid
+        if self.scenario.spec.scheme != "auto":
+            system = replace(system, nonnegative=())
+        if not (system.discrete or system.history):
+            grid = replace(grid, longest_step=min(grid.save, 10 * grid.step))
+        return Job(system, "dormand-prince", grid).narrowed(self.scenario.points)
+
+    def blocks(self) -> Iterator[Block]:
+        name, points, paths = (
+            self.scenario.name,
+            range(self.scenario.points),
+            range(self.scenario.paths),
+        )
+        together = max(self.lanes // len(paths), 1)
+        for point in points[::together]:
+            for path in paths[:: self.lanes]:
+                yield Block(name, points[point : point + together], paths[path : path + self.lanes])
+        for point in points[:: self.lanes]:
+            yield Block(name, points[point : point + self.lanes], range(0))
+
+    def run(
+        self, block: Block, workers: Workers, watch: Callable[[Batch], None] = lambda _: None
+    ) -> Outcome:
+        scenario = self.scenario
+        point = np.repeat(block.points, len(block.paths) or 1)
+        seed, number = np.divmod(
+            np.tile(block.paths or [0], len(block.points)), scenario.spec.paths
+        )
+        inputs = {name: values[point] for name, values in scenario.inputs.items()}
+        job = self.job if block.paths else self.deterministic_job
+        batch = Batch(job, inputs, np.array(scenario.seeds, np.uint64)[seed], number)
+        watch(batch)
+        samples = batch.advance(workers)
+        if block.paths:
+            return self._outcome(block, batch, samples)
+        first = block.points.start * scenario.grid.saves
+        pieces = {
+            f"deterministic/{n}": (first, samples[:, c].T) for c, n in enumerate(job.system.stored)
+        }
+        return Outcome(pieces, deterministic_incidents(batch))
+
+    def _outcome(self, block: Block, batch: Batch, samples: Array) -> Outcome:
+        scenario, stored, saves = self.scenario, self.system.stored, self.scenario.grid.saves
+        completed = batch.read("status") == Status.COMPLETED
+        pieces = self._per_path(block, batch, samples[-1], completed)
+        by_point = samples.reshape(saves, -1, len(block.points), len(block.paths))
+        if (kept := scenario.keep - block.paths.start) > 0:
+            first = (block.points.start * scenario.keep + block.paths.start) * saves
+            whole = by_point[..., :kept].transpose(1, 2, 3, 0)
+            pieces |= {f"paths/{name}": (first, whole[c].copy()) for c, name in enumerate(stored)}
+            if self.system.regimes:
+                pieces["regime"] = (first, np.nan_to_num(whole[-1]))
+        incidents = incidents_of(batch, scenario, block.points, block.paths, samples[-1])
+        if len(block.paths) < scenario.paths:
+            cells = samples[:, : len(stored)].compress(completed, axis=2)
+            return Outcome(pieces, incidents, Summary.of(cells.reshape(saves * len(stored), -1)))
+        completed = completed.reshape(len(block.points), -1)
+        for column, name in enumerate(stored):
+            found = exact_statistics(by_point[:, column].transpose(1, 0, 2), completed)
+            pieces |= self._statistics(name, block.points.start, *found)
+        return Outcome(
+            pieces | {"completed": (block.points.start, completed.sum(axis=1))}, incidents
+        )
+
+    def _per_path(self, block: Block, batch: Batch, final: Array, completed: Array) -> Pieces:
+        scenario = self.scenario
+        since = batch.read("extinct_since")
+        measured = {"extinction_time": np.where(np.isfinite(since), since, np.nan)}
+        for column, name in enumerate(self.system.stored):
+            measured[f"final/{name}"] = final[column]
+            twice_span = 2 * (scenario.grid.end - scenario.burn_in)
+            measured[f"average/{name}"] = batch.read(f"twice_integral:{name}") / twice_span
+            measured |= {
+                f"{kind}/{name}": batch.read(f"{kind}:{name}") for kind in ("peak", "peak_time")
+            }
+        measured = {name: np.where(completed, values, np.nan) for name, values in measured.items()}
+        measured["status"] = batch.read("status")
+        if "per_path/boundary_hits" in layout.arrays(scenario):
+            measured["boundary_hits"] = batch.read("boundary_hits")
+        first = block.points.start * scenario.paths + block.paths.start
+        return {f"per_path/{name}": (first, values) for name, values in measured.items()}
+
+    def _statistics(
+        self, name: str, point: int, mean: Array, sd: Array, quantiles: Array
+    ) -> Pieces:
+        first = point * self.scenario.grid.saves
+        return {
+            f"mean/{name}": (first, mean),
+            f"sd/{name}": (first, sd),
+            f"quantiles/{name}": (first * len(layout.QUANTILES), quantiles),
+        }
+
+    def finished_point(self, point: int, summary: Summary) -> Pieces:
+        statistics, stored = summary.statistics(), self.system.stored
+        pieces = {"completed": (point, np.array(summary.count))}
+        for column, name in enumerate(stored):
+            pieces |= self._statistics(
+                name, point, *(s[..., column :: len(stored)] for s in statistics)
+            )
+        return pieces

@@ -1,0 +1,111 @@
+"""Blocks on a Dask cluster. Workers get the config's text and send back arrays, sharing no disk."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from typing import Any
+
+from epirun.config.experiment import Experiment
+from epirun.config.load import load_text
+from epirun.engine.workers import Workers
+from epirun.ensemble.blocks import Block, Outcome, Plan
+from epirun.errors import InputError, RunError
+from epirun.version import ENGINE_VERSION, __version__
+
+_CONNECT_SECONDS = 4
+_VERSION = f"{__version__} (engine {ENGINE_VERSION})"
+
+
+def connect(address: str, notify: Callable[[str], None]) -> Any:
+    """A client of a cluster whose workers have this epirun."""
+    try:
+        import distributed
+    except ImportError:
+        cause = "--scheduler needs Dask, which is not installed."
+        raise InputError(cause, "Install the extra: pip install 'epirun[cluster]'.") from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError, TypeError):
+        remedy = "Start one with `dask scheduler`, and give the address that it prints."
+        raise InputError(f"No Dask scheduler answers at {address}.", remedy) from None
+
+    # Local, so that it travels by value to a worker that cannot import this module.
+    def version_there() -> str:
+        try:
+            from epirun import version
+        except ImportError:
+            return "not at all"
+        return f"{version.__version__} (engine {version.ENGINE_VERSION})"
+
+    versions = client.run(version_there)
+    for worker, found in versions.items():
+        if found != _VERSION:
+            client.close()  # type: ignore[no-untyped-call]
+            raise InputError(_mismatch(worker, found), "Install the same version everywhere.")
+    if not versions:
+        notify("The scheduler has no workers yet; waiting for `dask worker ADDRESS`.")
+    return client
+
+
+def _mismatch(worker: str, found: str) -> str:
+    return f"The epirun version on worker {worker} is {found}; here it is {_VERSION}."
+
+
+class ClusterRunner:
+    def __init__(self, client: Any, experiment: Experiment) -> None:
+        self._client, self._text = client, experiment.text
+
+    def capacity(self) -> int:
+        with _cluster_errors():
+            return 2 * max(sum(self._client.nthreads().values()), 2)
+
+    def submit(self, block: Block) -> Any:
+        with _cluster_errors():
+            return self._client.submit(_run_on_worker, _VERSION, self._text, block, pure=False)
+
+    def collect(self, ticket: Any, meanwhile: Callable[[], None]) -> Outcome:
+        with _cluster_errors():
+            while not ticket.done():
+                with suppress(TimeoutError):
+                    ticket.exception(timeout=0.2)
+                meanwhile()
+            outcome: Outcome | str = ticket.result()
+        if isinstance(outcome, str):
+            raise RunError(
+                f"A worker that joined late has epirun {outcome}; here it is {_VERSION}."
+            )
+        return outcome
+
+    def share_done(self, block: Block) -> float:
+        return 0.0
+
+    def close(self) -> None:
+        """The client is closed by whoever connected it."""
+
+
+@contextmanager
+def _cluster_errors() -> Iterator[None]:
+    try:
+        yield
+    except (Exception, CancelledError) as error:
+        cause = f"The cluster failed ({type(error).__name__}: {error})."
+        raise RunError(
+            f"{cause} Run the same command to go on from the finished blocks."
+        ) from error
+
+
+@lru_cache(maxsize=16)
+def _plan(config: str, scenario: str) -> Plan:
+    return Plan(load_text(config, "the job").scenarios[scenario])
+
+
+def _run_on_worker(version: str, config: str, block: Block) -> Outcome | str:
+    if version != _VERSION:
+        return _VERSION
+    with Workers(1) as workers:
+        return _plan(config, block.scenario).run(block, workers)

@@ -1,0 +1,51 @@
+"""How far a run has come. It is replaced whole, so it is valid whenever a signal arrives."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from epirun.ensemble.blocks import Block, Outcome, Pieces, Plan
+from epirun.ensemble.incidents import Incidents
+from epirun.ensemble.statistics import Summary
+from epirun.model.numeric import Array
+
+
+@dataclass(frozen=True)
+class Progress:
+    blocks: int = 0
+    path_steps: int = 0
+    summary: Summary | None = None  # of the sweep point under way
+    incidents: Incidents = field(default_factory=Incidents)  # of the scenario under way
+
+    def after(self, block: Block, outcome: Outcome, plan: Plan) -> tuple[Progress, Pieces]:
+        """The progress with one more block, and what must be written for it to hold."""
+        scenario, pieces = plan.scenario, dict(outcome.pieces)
+        summary, incidents = outcome.summary, self.incidents.merged(outcome.incidents)
+        if summary and self.summary:
+            summary = self.summary.merged(summary)
+        if summary and block.paths.stop == scenario.paths:
+            pieces |= plan.finished_point(block.points.start, summary)
+            summary = None
+        if not block.paths and block.points.stop == scenario.points:
+            pieces["messages"] = (0, np.array("\n".join(incidents.messages(scenario)).encode()))
+            incidents = Incidents()
+        done = self.path_steps + len(block.points) * len(block.paths) * scenario.grid.steps
+        named = {f"{scenario.name}/{name}": piece for name, piece in pieces.items()}
+        return Progress(self.blocks + 1, done, summary, incidents), named
+
+    def to_arrays(self) -> dict[str, Array]:
+        plain = [self.blocks, self.path_steps, self.incidents.counts, self.incidents.examples]
+        return {
+            "progress": np.array(json.dumps(plain)),
+            **(self.summary.to_arrays() if self.summary else {}),
+        }
+
+    @staticmethod
+    def from_arrays(arrays: Mapping[str, Array]) -> Progress:
+        blocks, path_steps, counts, examples = json.loads(arrays["progress"].item())
+        summary = Summary.from_arrays(arrays) if len(arrays) > 1 else None
+        return Progress(blocks, path_steps, summary, Incidents(counts, tuple(examples)))

@@ -1,0 +1,60 @@
+"""Who runs the blocks: this machine's threads."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Protocol
+
+from epirun.engine.batch import Batch
+from epirun.engine.workers import Workers, result_of
+from epirun.ensemble.blocks import Block, Outcome, Plan
+
+
+class Runner(Protocol):
+    def capacity(self) -> int:
+        """How many blocks to have under way."""
+
+    def submit(self, block: Block) -> Any: ...
+
+    def collect(self, ticket: Any, meanwhile: Callable[[], None]) -> Outcome: ...
+
+    def share_done(self, block: Block) -> float: ...
+
+    def close(self) -> None: ...
+
+
+class LocalRunner:
+    """The workers step; other threads prepare blocks and work out their statistics meanwhile."""
+
+    def __init__(self, plans: Mapping[str, Plan], workers: int | None) -> None:
+        self._plans, self._workers = plans, Workers(workers)
+        self._pool = ThreadPoolExecutor(self.capacity(), "epirun-block")
+        self._running: dict[Block, Batch] = {}
+
+    def capacity(self) -> int:
+        return self._workers.count + 1
+
+    def submit(self, block: Block) -> Any:
+        return self._pool.submit(self._run, block)
+
+    def _run(self, block: Block) -> Outcome:
+        try:
+            plan = self._plans[block.scenario]
+            return plan.run(
+                block, self._workers, lambda batch: self._running.update({block: batch})
+            )
+        finally:
+            self._running.pop(block, None)
+
+    def collect(self, ticket: Any, meanwhile: Callable[[], None]) -> Outcome:
+        outcome: Outcome = result_of(ticket, meanwhile)
+        return outcome
+
+    def share_done(self, block: Block) -> float:
+        batch = self._running.get(block)
+        return batch.share_done if batch else 0.0
+
+    def close(self) -> None:
+        self._workers.__exit__()
+        self._pool.shutdown(cancel_futures=True)

@@ -1,0 +1,216 @@
+"""Reading a result file. Arrays are read when asked for, and the file is never held open."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from epirun.errors import InputError, Place, choose_from
+from epirun.model.numeric import Array
+from epirun.version import FORMAT_VERSION
+
+
+class ResultFile:
+    """The file behind a Result, for epirun's own use."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._absolute = path, path.absolute()
+        with self._opened() as file:
+            self.attributes: dict[str, Any] = dict(file.attrs)
+            version = self.attributes.get("format_version")
+            if "epirun_version" not in self.attributes or not isinstance(version, np.integer):
+                raise self._refusal("This is not an epirun result.", _OTHER_FILE)
+            if version > FORMAT_VERSION:
+                cause = (
+                    f"It has the newer format {version}; this epirun reads up to {FORMAT_VERSION}."
+                )
+                raise self._refusal(cause, "Upgrade epirun.")
+            self.fingerprint: str = self.attributes["fingerprint"]
+            self.overrides: list[str] = self.attributes["overrides"].splitlines()
+            self.config: str = file["config"].asstr()[()]
+            self.groups = {name: dict(group.attrs) for name, group in file["scenarios"].items()}
+
+    def _refusal(self, cause: str, remedy: str) -> InputError:
+        return InputError(cause, remedy, Place(str(self.path)))
+
+    @contextmanager
+    def _opened(self) -> Iterator[h5py.File]:
+        if not self._absolute.is_file():
+            raise self._refusal("There is no such file.", "Run `epirun simulate CONFIG` first.")
+        try:
+            # Through a Python file, HDF5 takes no lock, which some file systems lack.
+            with self._absolute.open("rb") as raw, h5py.File(raw, "r") as file:
+                yield file
+        except PermissionError:
+            raise self._refusal("It cannot be read.", "Check its permissions.") from None
+        except (OSError, KeyError, RuntimeError, OverflowError) as error:
+            if "signature not found" in str(error):
+                raise self._refusal("This is not an epirun result.", _OTHER_FILE) from None
+            remedy = "Copy it again, or run its config again with --force."
+            raise self._refusal("The file is truncated or damaged.", remedy) from None
+
+    @contextmanager
+    def scenario(self, name: str) -> Iterator[h5py.Group]:
+        with self._opened() as file:
+            if file.attrs["fingerprint"] != self.fingerprint:
+                raise self._refusal("Another run has replaced this file.", "Load it again.")
+            yield file["scenarios"][name]
+
+    def read(self, scenario: str, name: str, index: Any = ()) -> Array:
+        """Part of an array, such as `read("base", "paths/I", np.s_[..., :5, :])`."""
+        with self.scenario(scenario) as group:
+            return np.asarray(group[name][index])
+
+    def has(self, scenario: str, name: str) -> bool:
+        with self.scenario(scenario) as group:
+            return name in group
+
+    def names(self, scenario: str, kind: str) -> list[str]:
+        """The `stored`, `states`, `infected` or `swept` names, in order."""
+        return str(self.groups[scenario][kind]).split()
+
+    def messages(self, scenario: str) -> list[str]:
+        """What the run had to warn of."""
+        return bytes(self.read(scenario, "messages").item()).decode(errors="ignore").splitlines()
+
+    def length(self, scenario: str, dimension: str) -> int:
+        with self.scenario(scenario) as group:
+            return len(group[dimension])
+
+    def failed(self, scenario: str) -> int:
+        """How many paths failed, over all sweep points."""
+        return int((self.length(scenario, "path") - self.read(scenario, "completed")).sum())
+
+
+_OTHER_FILE = "Give a file that `epirun simulate` wrote."
+
+
+class _ByState(Mapping[str, Array]):
+    def __init__(self, file: ResultFile, scenario: str, group: str) -> None:
+        self._file, self._scenario, self._group = file, scenario, group
+        self._names = file.names(scenario, "stored")
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._names:
+            raise KeyError(f"There is no state `{name}`. {choose_from(str(name), self._names)}")
+        return self._file.read(self._scenario, f"{self._group}/{name}")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __repr__(self) -> str:
+        return f"<{self._group}: index it by {', '.join(map(repr, self._names))}>"
+
+
+class ScenarioResult:
+    """One scenario's arrays. Each swept name adds a leading axis to all but `time`."""
+
+    def __init__(self, file: ResultFile, name: str) -> None:
+        self._file, self.name = file, name
+        self.paths = _ByState(file, name, "paths")
+        self.deterministic = _ByState(file, name, "deterministic")
+        self.mean = _ByState(file, name, "mean")
+        self.sd = _ByState(file, name, "sd")
+        self.quantiles = _ByState(file, name, "quantiles")
+        self.final = _ByState(file, name, "per_path/final")
+        self.average = _ByState(file, name, "per_path/average")
+        self.peak = _ByState(file, name, "per_path/peak")
+        self.peak_time = _ByState(file, name, "per_path/peak_time")
+
+    @property
+    def time(self) -> Array:
+        return self._file.read(self.name, "time")
+
+    @property
+    def quantile(self) -> Array:
+        """The probabilities that `quantiles` are for."""
+        return self._file.read(self.name, "quantile")
+
+    @property
+    def sweep(self) -> dict[str, Array]:
+        swept = self._file.names(self.name, "swept")
+        return {name: self._file.read(self.name, f"sweep_{name}") for name in swept}
+
+    @property
+    def completed(self) -> Array:
+        return self._file.read(self.name, "completed")
+
+    @property
+    def status(self) -> Array:
+        return self._file.read(self.name, "per_path/status")
+
+    @property
+    def extinction_time(self) -> Array:
+        return self._file.read(self.name, "per_path/extinction_time")
+
+    @property
+    def regime(self) -> Array | None:
+        return self._file.read(self.name, "regime") if self._file.has(self.name, "regime") else None
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._file.messages(self.name)
+
+    def __repr__(self) -> str:
+        time, file = self.time, self._file
+        swept = "".join(f", {len(values)} values of {name}" for name, values in self.sweep.items())
+        failed = f", {count:,} FAILED" if (count := file.failed(self.name)) else ""
+        return (
+            f"{self.name}: {', '.join(self.paths)}; {file.length(self.name, 'path'):,} paths"
+            f" ({file.length(self.name, 'kept_path'):,} kept{failed}){swept};"
+            f" {len(time):,} times from {time[0]:g} to {time[-1]:g}"
+        )
+
+
+class Result(Mapping[str, ScenarioResult]):
+    """A result file, by scenario name. With one scenario, `result.mean` is that scenario's."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._file = ResultFile(Path(path))
+        self._scenarios = {name: ScenarioResult(self._file, name) for name in self._file.groups}
+        self.path = self._file.path
+        self.config = self._file.config
+
+    def __getitem__(self, name: str) -> ScenarioResult:
+        if name not in self._scenarios:
+            raise KeyError(f"There is no scenario `{name}`. {choose_from(str(name), self)}")
+        return self._scenarios[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._scenarios)
+
+    def __len__(self) -> int:
+        return len(self._scenarios)
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name not in dir(first := next(iter(self.values()))):
+            raise AttributeError(name)
+        if len(self) > 1:
+            raise AttributeError(f"Choose a scenario first, as in result[{first.name!r}].{name}")
+        return getattr(first, name)
+
+    def __dir__(self) -> list[str]:
+        only = dir(next(iter(self.values()))) if len(self) == 1 else []
+        return sorted({*super().__dir__(), *(name for name in only if name[0] != "_")})
+
+    def _ipython_key_completions_(self) -> list[str]:
+        return list(self)
+
+    def __repr__(self) -> str:
+        first = next(iter(self.values()))
+        example = f"result[{first.name!r}].mean[{next(iter(first.paths))!r}]"
+        rest = "paths, sd, quantiles, deterministic, final, average, peak, extinction_time, time"
+        lines = [f"<epirun result {self.path}>", *(f"  {scenario!r}" for scenario in self.values())]
+        return "\n".join([*lines, f"  Try {example}; also {rest}."])
