@@ -1,0 +1,132 @@
+"""The layout of a formula in print, for any notation that can set it."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from abc import ABC, abstractmethod
+
+from epirun.model.expr import Expr, fold
+
+LONGEST = 2000
+
+_LETTERS = "αβγδεζηθικλμνξπρστυφχψω" + "ΓΔΘΛΞΠΣΦΨΩ"
+# "alpha" to "α", and "Lambda" to "Λ".
+GREEK = {
+    (str.title if letter.isupper() else str.lower)(
+        unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
+    ): letter
+    for letter in _LETTERS
+}
+
+_LOGIC, _SUM, _NEGATIVE, _PRODUCT, _POWER, _ATOM = range(6)
+_SIGNS = {"add": "+", "sub": "−", "lt": "<", "le": "≤", "gt": ">", "ge": "≥", "and": "∧", "or": "∨"}
+
+Set = tuple[str, int]
+
+
+def split_name(name: str) -> tuple[str, str]:
+    """The symbol and its subscript: `sigma12` is σ with 12, and `beta_h` is β with h."""
+    plain = unicodedata.normalize("NFKC", name)
+    stem, _, index = plain.partition("_")
+    if not (stem and index):
+        known = "|".join(sorted(GREEK, key=len, reverse=True))
+        match = re.fullmatch(rf"({known}|\D)(\d\w?\w?)|(\D+)(\d+)|([A-Z])([a-z])", plain)
+        stem, index = [part for part in match.groups() if part] if match else (plain, "")
+    return GREEK.get(stem, stem), GREEK.get(index, index)
+
+
+class Notation(ABC):
+    @abstractmethod
+    def word(self, letters: str) -> str:
+        """One letter in italics; several upright."""
+
+    @abstractmethod
+    def digits(self, text: str) -> str: ...
+
+    @abstractmethod
+    def sign(self, character: str) -> str: ...
+
+    @abstractmethod
+    def row(self, *parts: str) -> str: ...
+
+    @abstractmethod
+    def brackets(self, inside: str, pair: str = "()") -> str: ...
+
+    @abstractmethod
+    def build(self, shape: str, *parts: str) -> str:
+        """A `sub`, `sup`, `frac` or `sqrt`."""
+
+    def name(self, name: str) -> str:
+        stem, index = split_name(name)
+        if not index:
+            return self.word(stem)
+        below = self.digits(index) if index.isdigit() else self.word(index)
+        return self.build("sub", self.word(stem), below)
+
+    def formula(self, formula: Expr) -> str:
+        return self._whole(formula)[0]
+
+    def factor(self, formula: Expr) -> str:
+        """In brackets if it could not stand in a product."""
+        return self._at_least(self._whole(formula), _PRODUCT)
+
+    def _whole(self, formula: Expr) -> Set:
+        return fold(formula, self._set) if formula.size <= LONGEST else (self.sign("…"), _ATOM)
+
+    def _at_least(self, part: Set, level: int) -> str:
+        return part[0] if part[1] >= level else self.brackets(part[0])
+
+    def _number(self, value: float) -> Set:
+        if value == math.pi:
+            return self.word("π"), _ATOM
+        if value < 0:
+            return self.row(self.sign("−"), self._number(-value)[0]), _NEGATIVE
+        mantissa, _, exponent = f"{value:.10g}".partition("e")
+        if not exponent:
+            return self.digits(mantissa), _ATOM
+        power = self.build("sup", self.digits("10"), self._number(int(exponent))[0])
+        return self.row(self.digits(mantissa), self.sign("×"), power), _PRODUCT
+
+    def _set(self, part: Expr, args: list[Set]) -> Set:
+        match part.op:
+            case "num":
+                return self._number(part.value)
+            case "sym":
+                return self.name(part.value), _ATOM
+            case "neg":
+                return self.row(self.sign("−"), self._at_least(args[0], _PRODUCT)), _NEGATIVE
+            case "mul":
+                left, right = self._at_least(args[0], _NEGATIVE), self._at_least(args[1], _PRODUCT)
+                gap = self.sign("·" if _starts_with_number(part.args[1]) else " ")
+                return self.row(left, gap, right), _NEGATIVE if args[0][
+                    1
+                ] == _NEGATIVE else _PRODUCT
+            case "div":
+                return self.build("frac", args[0][0], args[1][0]), _PRODUCT
+            case "pow":
+                return self.build("sup", self._at_least(args[0], _ATOM), args[1][0]), _POWER
+            case "sqrt":
+                return self.build("sqrt", args[0][0]), _POWER
+            case "abs":
+                return self.brackets(args[0][0], "||"), _ATOM
+            case "lag":
+                then = self.row(self.word("t"), self.sign("−"), self._at_least(args[1], _PRODUCT))
+                return self.row(args[0][0], self.brackets(then)), _ATOM
+            case "add" | "sub":
+                right = self._at_least(args[1], _PRODUCT)
+                return self.row(args[0][0], self.sign(_SIGNS[part.op]), right), _SUM
+            case op if op in _SIGNS:
+                joins = op in ("and", "or")
+                left, right = (self._at_least(a, _SUM) if joins else a[0] for a in args)
+                return self.row(left, self.sign(_SIGNS[op]), right), _LOGIC
+        listed = [piece for arg in args for piece in (self.sign(","), arg[0])][1:]
+        function = self.word("ln" if part.op == "log" else part.op)
+        return self.row(function, self.brackets(self.row(*listed))), _ATOM
+
+
+def _starts_with_number(formula: Expr) -> bool:
+    while formula.op in ("mul", "pow"):
+        formula = formula.args[0]
+    return formula.op == "num" and formula.value != math.pi
