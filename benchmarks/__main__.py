@@ -1,0 +1,24 @@
+"""`python -m benchmarks [SECTION...]` prints Markdown tables. Keep the machine otherwise idle."""
+
+import platform
+import sys
+
+from benchmarks import accuracy, individuals, scaling, speed
+from epirun.engine.jit import host
+
+SECTIONS = {
+    "stepping": speed.stepping,
+    "commands": speed.commands,
+    "accuracy": accuracy.accuracy,
+    "sweep": scaling.sweep,
+    "memory": scaling.memory,
+    "large-model": scaling.large_model,
+    "individuals": individuals.individuals,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(SECTIONS):
+        sys.exit(f"No section {', '.join(unknown)}. Choose from: {', '.join(SECTIONS)}")
+    print(f"CPU {host().cpu}, {host().width} lanes; Python {platform.python_version()}")
+    for name in sys.argv[1:] or SECTIONS:
+        SECTIONS[name]()

@@ -1,0 +1,75 @@
+"""Stepping, the whole command, and a cold start, each against numba."""
+
+import platform
+
+import numpy as np
+
+from benchmarks.problem import Problem
+from benchmarks.tools import (
+    AVX2_TOOLS,
+    ROUNDS,
+    TOOLS,
+    best_times,
+    print_table,
+    run_command,
+    run_process,
+    timed,
+)
+
+
+def stepping() -> None:
+    problem = Problem()
+    tools = TOOLS | (AVX2_TOOLS if platform.machine() in ("x86_64", "AMD64") else {})
+    prepared = {name: timed(lambda tool=tool: tool(problem)) for name, tool in tools.items()}
+    finals = {name: run()[-1] for name, (_, run) in prepared.items()}
+    for name, final in finals.items():
+        _require_agreement(name, final, finals["numba"])
+    seconds = best_times({name: run for name, (_, run) in prepared.items()})
+    rows = [
+        [
+            name,
+            f"{problem.path_steps / seconds[name] / 1e6:.0f}",
+            f"{seconds['numba'] / seconds[name]:.2f}",
+            f"{prepared[name][0]:.2f}",
+            f"{finals[name][0].mean():.3f}, {finals[name][0].std():.3f}",
+        ]
+        for name in tools
+    ]
+    header = [
+        "tool",
+        "million path-steps/s",
+        "against numba",
+        "import and compile, s",
+        "S(100): mean, sd",
+    ]
+    print_table("Stepping", header, rows)
+
+
+def _require_agreement(name: str, final: np.ndarray, reference: np.ndarray) -> None:
+    """Within four standard errors of the difference, for every state's mean and sd."""
+    error = reference.std(axis=1) * np.sqrt(2 / reference.shape[1])
+    for statistic, standard_error in ((np.mean, error), (np.std, error / np.sqrt(2))):
+        gap = np.abs(statistic(final, axis=1) - statistic(reference, axis=1))
+        if not np.all(gap <= 4 * standard_error):
+            raise SystemExit(f"{name} disagrees with numba on the {statistic.__name__}: {gap}")
+
+
+def commands() -> None:
+    many, one = Problem(paths=200_000), Problem(paths=1)
+    numba = TOOLS["numba"](many)
+    rounds = [
+        [
+            run_command("simulate", many.config(keep=100)).seconds,
+            timed(numba)[0],
+            run_command("simulate", one.config()).seconds,
+            run_process("-m", "benchmarks.peers.numba_loop").seconds,
+        ]
+        for _ in range(ROUNDS)
+    ]
+    labels = ["200,000 paths, against numba's stepping alone", "one path from a cold start"]
+    pairs = np.min(rounds, axis=0).reshape(2, 2)
+    rows = [
+        [label, f"{a:.2f}", f"{b:.2f}", f"{b / a:.2f}"]
+        for label, (a, b) in zip(labels, pairs, strict=True)
+    ]
+    print_table("The whole command", ["", "epirun simulate, s", "numba, s", "ratio"], rows)
