@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from epirun.engine.functions import whole
-from epirun.engine.ir import Rows, Value, fma, where
+from epirun.engine.ir import Value, fma, where
+from epirun.engine.memory import Rows
 from epirun.engine.paths import Paths
 
 MOST_HALVINGS = 80

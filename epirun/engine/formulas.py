@@ -6,7 +6,8 @@ from collections.abc import Callable, Mapping
 from typing import Protocol
 
 from epirun.engine import functions, ir
-from epirun.engine.ir import Code, Value
+from epirun.engine.ir import Value
+from epirun.engine.writer import Code
 from epirun.model.expr import ARITHMETIC, COMPARISONS, Expr, fold
 
 OPERATIONS: dict[str, Callable[..., Value]] = {

@@ -14,8 +14,9 @@ from epirun.engine import processes
 from epirun.engine.brownian import Brownian
 from epirun.engine.formulas import Evaluator
 from epirun.engine.intervals import bounds
-from epirun.engine.ir import Cell, Value, lesser, sum_of, where
+from epirun.engine.ir import Value, lesser, sum_of, where
 from epirun.engine.langevin import refuse_negative_rates
+from epirun.engine.memory import Cell
 from epirun.engine.paths import Paths
 from epirun.engine.stops.base import Stop, fire_due, shortest_wait
 from epirun.engine.stops.jumps import make_jump

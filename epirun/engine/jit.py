@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import ctypes
-import platform
 from dataclasses import dataclass
 from functools import cache
 
 import llvmlite.binding as llvm
 
-from epirun.engine.ir import POINTER, Code
+from epirun.engine.ir import POINTER
+from epirun.engine.writer import Code
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,19 @@ def host() -> Target:
     return Target(llvm.get_host_cpu_name(), features, 16 if "+avx512f" in features else 8)
 
 
+def optimised(code: Code, machine: llvm.TargetMachine) -> llvm.ModuleRef:
+    module = llvm.parse_assembly(code.text(flush_subnormals=machine.triple.startswith("x86_64")))
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    # The writer has already shared and hoisted what it can, so a few passes are enough.
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_sroa_pass()
+    passes.add_simplify_cfg_pass()
+    passes.add_aggressive_dce_pass()
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    return module
+
+
 class Function:
     """Calling it releases the interpreter's lock."""
 
@@ -41,16 +54,7 @@ class Function:
         machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
             cpu=target.cpu, features=target.features, opt=2, jit=True
         )
-        on_x86 = platform.machine().lower() in ("x86_64", "amd64")
-        module = llvm.parse_assembly(code.text(flush_subnormals=on_x86))
-        module.triple, module.data_layout = machine.triple, str(machine.target_data)
-        module.verify()
-        # The writer has already shared and hoisted what it can, so a few passes are enough.
-        passes = llvm.create_new_module_pass_manager()
-        passes.add_sroa_pass()
-        passes.add_simplify_cfg_pass()
-        passes.add_aggressive_dce_pass()
-        passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+        module = optimised(code, machine)
         self._engine = llvm.create_mcjit_compiler(module, machine)
         self._engine.finalize_object()
         self._names = list(code.arguments)

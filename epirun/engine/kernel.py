@@ -10,9 +10,10 @@ from epirun.engine import processes
 from epirun.engine.brownian import Brownian
 from epirun.engine.delays import with_history
 from epirun.engine.individuals import Individuals
-from epirun.engine.ir import POINTER, REAL, WORD, Cell, Code, Rows, Value, fma, lesser, where
+from epirun.engine.ir import POINTER, REAL, WORD, Value, fma, lesser, where
 from epirun.engine.jit import Function, Target
 from epirun.engine.langevin import with_demographic_noise
+from epirun.engine.memory import Cell, Rows
 from epirun.engine.paths import Paths
 from epirun.engine.schemes import SCHEMES
 from epirun.engine.stepping import Stepper
@@ -21,6 +22,7 @@ from epirun.engine.stops.edges import Edges, hold_switches
 from epirun.engine.stops.events import TimedEvent, Trigger
 from epirun.engine.stops.jumps import JumpClock
 from epirun.engine.stops.regimes import Switching
+from epirun.engine.writer import Code
 from epirun.model.expr import Expr
 from epirun.model.system import System
 
@@ -45,26 +47,29 @@ def compiled(system: System, scheme: str, target: Target, summed: bool) -> Kerne
 
 class Kernel:
     def __init__(self, system: System, scheme: str, target: Target, summed: bool) -> None:
-        system, switches = hold_switches(with_history(with_demographic_noise(system, scheme)))
-        self.width = target.width
-        increments = [*system.noise, *processes.increment_names(system)]
-        self.stack_rows = Brownian.stack_rows(len(increments))
-        code = Code(target.width, **_ARGUMENTS)
-        given = code.arguments
-        with code.count(0, given["groups"]) as group:
-            first_lane = group * code.width
-            ring_rows = given["ring_length"] * len(system.history)
-            memory, rings = code.place_prologue(
-                code.offset(given["memory"], first_lane * given["memory_rows"]),
-                code.offset(given["rings"], first_lane * ring_rows),
-            )
-            paths = Paths(code, system, Rows(memory), Rows(rings))
-            brownian = Brownian(paths, increments, Rows(given["stack"]), summed)
-            _write_time_loop(
-                paths, brownian, scheme, switches, code.offset(given["samples"], first_lane)
-            )
-        self.rows = paths.rows
-        self.function = Function(code, target)
+        paths, brownian = write_kernel(system, scheme, target.width, summed)
+        self.width, self.rows = target.width, paths.rows
+        self.stack_rows = Brownian.stack_rows(len(brownian.names))
+        self.function = Function(paths.code, target)
+
+
+def write_kernel(system: System, scheme: str, width: int, summed: bool) -> tuple[Paths, Brownian]:
+    system, switches = hold_switches(with_history(with_demographic_noise(system, scheme)))
+    increments = [*system.noise, *processes.increment_names(system)]
+    code = Code(width, **_ARGUMENTS)
+    given = code.arguments
+    with code.count(0, given["groups"]) as group:
+        first_lane = group * width
+        ring_rows = given["ring_length"] * len(system.history)
+        memory, rings = code.place_prologue(
+            code.offset(given["memory"], first_lane * given["memory_rows"]),
+            code.offset(given["rings"], first_lane * ring_rows),
+        )
+        paths = Paths(code, system, Rows(memory), Rows(rings))
+        brownian = Brownian(paths, increments, Rows(given["stack"]), summed)
+        samples = code.offset(given["samples"], first_lane)
+        _write_time_loop(paths, brownian, scheme, switches, samples)
+    return paths, brownian
 
 
 def _stops(paths: Paths, scheme: str, switches: Mapping[str, Expr]) -> list[Stop]:

@@ -7,20 +7,10 @@ from collections.abc import Mapping
 
 from epirun.engine.delays import Past
 from epirun.engine.formulas import Evaluator
-from epirun.engine.ir import (
-    REAL,
-    WORD,
-    Cell,
-    Code,
-    Rows,
-    Value,
-    fma,
-    greater,
-    lesser,
-    sum_of,
-    where,
-)
+from epirun.engine.ir import REAL, WORD, Value, fma, greater, lesser, sum_of, where
+from epirun.engine.memory import Cell, Rows
 from epirun.engine.random import Stream
+from epirun.engine.writer import Code
 from epirun.model.expr import Expr, symbol
 from epirun.model.status import Status
 from epirun.model.system import REGIME, System

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from epirun.engine.functions import ONE_BITS, log_of_normal, sin_cos_of_small
-from epirun.engine.ir import Cell, Value, fma, intrinsic, sqrt, where
+from epirun.engine.ir import Value, fma, intrinsic, sqrt, where
+from epirun.engine.memory import Cell
 from epirun.model.numeric import Array
 
 # One for each use, so that a sub-step or a jump never shifts the Brownian path.
