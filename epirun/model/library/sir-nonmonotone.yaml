@@ -2,6 +2,19 @@ title: Discrete SIR with non-monotone incidence and noise about an equilibrium
 citation: >-
   Tan, Liu. Stability of stochastic discrete SIR epidemic model with nonmonotonic incidence rate.
   J. Henan Normal Univ. (Nat. Sci.) 2023(3):56-65. doi:10.16366/j.cnki.1000-2367.2023.03.007
+descriptions:
+  S: susceptible
+  I: infectious
+  R: recovered
+  alpha: recruitment
+  beta: transmission rate
+  delta: inhibition of contact at high prevalence
+  mu: death rate
+  gamma: recovery rate
+  Sc: S at the equilibrium under study
+  Ic: I at the equilibrium under study
+  sigma1: noise on the deviation of S
+  sigma2: noise on the deviation of I
 infected: [I]
 discrete: true
 nonnegative: false
@@ -16,3 +29,7 @@ parameters:
   Ic: 0
   Sc: (alpha - (mu + gamma)*Ic)/mu
 initial: {R: 0}
+quantities:
+  # The theorems' matrices and bounds on the noise are given with each equilibrium by `analyze`.
+  R0: alpha*beta/(mu*(mu + gamma))
+  has_endemic: R0 > 1
