@@ -24,14 +24,16 @@ _Config = str | os.PathLike[str] | Mapping[str, Any]
 def simulate(config: _Config, output: str | os.PathLike[str] | None = None) -> Result:
     """Run a config (a path, a shipped config's name, or a dict) unless its result is up to date.
 
-    The result goes to `output`, by default `results/<config name>.h5`. Bad input raises a
-    ValueError. Paths that failed or went negative are reported as a RuntimeWarning.
+    The result goes to `output`, by default `results/<config name>.h5`; each different dict gets
+    its own `results/config-<hash>.h5`. Bad input raises a ValueError. Paths that failed or went
+    negative are reported as a RuntimeWarning.
     """
     from epirun.config.load import load as load_config
     from epirun.ensemble import run
 
     experiment = load_config(config)
-    path = run.default_output(experiment) if output is None else Path(output)
+    by_default = run.output_by_content if isinstance(config, Mapping) else run.default_output
+    path = by_default(experiment) if output is None else Path(output).expanduser()
     run.simulate(experiment, path, run.Options())
     result = load(path)
     for name, scenario in result.items():

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import csv
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from epirun.cli import console
@@ -12,6 +13,8 @@ from epirun.cli.summary import report_messages, summary
 from epirun.config.load import load_text
 from epirun.errors import InputError, choose_from
 from epirun.store import export as tidy
+from epirun.store.draft import is_hdf5
+from epirun.store.places import real_path
 from epirun.store.result import ResultFile
 
 
@@ -27,9 +30,8 @@ def info(path: Path, config_only: bool) -> None:
         print(f"Changed on the command line: {', '.join(result.overrides)}")
     for name, scenario in load_text(result.config, str(path)).scenarios.items():
         print(f"\n{summary(result, scenario)}")
-        print(
-            f"  stored whole: {result.length(name, 'kept_path'):,} paths at {result.length(name, 'time'):,} times"
-        )
+        kept, times = result.length(name, "kept_path"), result.length(name, "time")
+        print(f"  stored whole: {kept:,} path{'s' * (kept != 1)} at {times:,} times")
     report_messages(result)
 
 
@@ -38,24 +40,43 @@ def export(path: Path, table: str, scenarios: Sequence[str], output: Path | None
     for name in scenarios:
         if name not in result.groups:
             raise InputError(f"There is no scenario `{name}`.", choose_from(name, result.groups))
-    chosen = list(scenarios or result.groups)
+    chosen = list(dict.fromkeys(scenarios or result.groups))
     if table == "paths" and not any(result.length(name, "kept_path") for name in chosen):
         raise InputError("This result keeps no whole path.", "Use --table summary or per-path.")
-    if output and output.suffix.lower() in (".h5", ".yaml", ".yml", ".bak"):
-        raise InputError(f"{output} is no name for a CSV file.", "End it in .csv.")
+    if output:
+        _refuse_to_overwrite(output)
     report_messages(result)
     rows = tidy.rows(result, table, chosen)
     if output is None:
         csv.writer(console.data_stream(), lineterminator="\n").writerows(rows)
         return
-    output.parent.mkdir(parents=True, exist_ok=True)
-    draft = output.with_name(output.name + ".new")
     # Excel needs the byte-order mark to read names such as β.
     plain = all(f"{name}{attributes}".isascii() for name, attributes in result.groups.items())
+    with (
+        _replacing(output) as draft,
+        draft.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="") as file,
+    ):
+        csv.writer(file, lineterminator="\n").writerows(rows)
+    console.say(f"Wrote {output}")
+
+
+def _refuse_to_overwrite(output: Path) -> None:
+    if output.exists() and not output.is_file():
+        remedy = "Name a file that ends in .csv, or leave out -o to write to stdout."
+        raise InputError(f"{output} is a folder or a device.", remedy)
+    is_result = output.is_file() and is_hdf5(output)
+    if is_result or output.suffix.lower() in (".h5", ".yaml", ".yml", ".bak"):
+        raise InputError(f"{output} is no name for a CSV file.", "Choose another, ending in .csv.")
+
+
+@contextmanager
+def _replacing(output: Path) -> Iterator[Path]:
+    """A place to write to, so that half a table never passes for a whole one."""
+    target = real_path(output)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f"{target.name}.{os.getpid()}.partial")
     try:
-        with draft.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="") as file:
-            csv.writer(file, lineterminator="\n").writerows(rows)
-        os.replace(draft, output)
+        yield draft
+        os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
-    console.say(f"Wrote {output}")

@@ -8,9 +8,11 @@ from pathlib import Path
 from epirun.cli import console
 from epirun.cli.summary import report_messages, summary
 from epirun.config.experiment import Experiment
+from epirun.config.files import find_config
 from epirun.config.load import load
 from epirun.ensemble.run import Options, default_output, existing_result, simulate
 from epirun.errors import Faults, InputError
+from epirun.store.places import backup_of
 from epirun.store.result import ResultFile
 
 
@@ -53,6 +55,8 @@ def run(
             "-o names one file, and there are several configs.", "Run them one by one."
         )
     jobs = [(each, output or default_output(each)) for each in load_all(configs, changes)]
+    if output and output.exists() and output.samefile(find_config(configs[0])):
+        raise InputError(f"{output} is the config itself.", "Name a file, such as results/run.h5.")
     for _, path in jobs:
         existing_result(path, force)
     any_failed = False
@@ -62,7 +66,7 @@ def run(
         for scenario in experiment.with_seeds_of(result.config).scenarios.values():
             console.say(summary(result, scenario) + "\n")
         any_failed |= report_messages(result)
-        backup = f"; the previous file is {path.name}.bak" if existed else ""
+        backup = f"; the previous file is {backup_of(path).name}" if existed else ""
         size = console.megabytes(path.stat().st_size)
         console.say(f"Wrote {path} ({size}){backup}" if simulated else f"{path} is up to date")
     return int(any_failed)

@@ -7,6 +7,7 @@ import numpy as np
 from epirun.cli import console
 from epirun.config.experiment import Scenario
 from epirun.model.numeric import Array
+from epirun.store.layout import slabs
 from epirun.store.result import ResultFile
 
 _MOST_ROWS = 20
@@ -18,8 +19,9 @@ def run_line(scenario: Scenario) -> str:
     seeds = ", ".join(map(str, scenario.seeds[:5])) + ", ..." * (len(scenario.seeds) > 5)
     method = "exact" if system.demography == "exact" else scenario.spec.scheme
     sweep = " x ".join(f"{len(values):,} {name}" for name, values in scenario.sweep.items())
+    where = f" at each of {sweep}" if sweep else ""
     return (
-        f"{scenario.paths:,} path{'s' * (scenario.paths > 1)}{f' at each of {sweep}' * bool(sweep)},"
+        f"{scenario.paths:,} path{'s' * (scenario.paths > 1)}{where},"
         f" seed{'s' * (len(scenario.seeds) > 1)} {seeds}; t from {grid.start:g} to {grid.end:g},"
         f" step {grid.step:g}, save {grid.save:g}; {'discrete map' if system.discrete else method}"
     )
@@ -40,27 +42,29 @@ def summary(result: ResultFile, scenario: Scenario) -> str:
         columns = [*at_end[: len(final)], _mean(result, scenario, f"average/{state}"), at_end[2]]
         rows.append([state, *map(_span, columns)])
     lines.append(console.table(rows))
+    if scenario.points > 1:
+        lines.append("  (the least and greatest value over the sweep)")
     if len(stored) > _MOST_ROWS:
         lines.append(f"  and {len(stored) - _MOST_ROWS} more")
     if infected := result.names(name, "infected"):
         share = _span(100 * _mean(result, scenario, "extinction_time", count_only=True))
-        meaning = f"{' + '.join(infected[:8])}{' + ...' * (len(infected) > 8)} < {scenario.extinct_below:g}"
-        lines.append(f"  extinct at the end ({meaning}): {share}%")
+        total = " + ".join(infected[:8]) + " + ..." * (len(infected) > 8)
+        share += "%" * (share != "-")
+        lines.append(f"  extinct at the end ({total} < {scenario.extinct_below:g}): {share}")
     if failed := result.failed(name):
-        lines.append(f"  {failed:,} failed paths are left out")
+        lines.append(f"  {failed:,} failed {'paths are' if failed > 1 else 'path is'} left out")
     return "\n".join(lines)
 
 
 def _mean(result: ResultFile, scenario: Scenario, measure: str, count_only: bool = False) -> Array:
     """Over each point's completed paths, a slice at a time."""
-    total, size = np.zeros(scenario.shape), max(1, _VALUES_AT_ONCE // scenario.points)
-    for first in range(0, scenario.paths, size):
-        part = np.s_[..., first : first + size]
-        values = result.read(scenario.name, f"per_path/{measure}", part)
-        completed = result.read(scenario.name, "per_path/status", part) == 0
-        total += np.sum(~np.isnan(values) if count_only else values, axis=-1, where=completed)
-    with np.errstate(invalid="ignore"):
-        return np.asarray(total / result.read(scenario.name, "completed"))
+    total = np.zeros(scenario.shape)
+    with result.scenario(scenario.name) as group, np.errstate(all="ignore"):
+        measured, status = group[f"per_path/{measure}"], group["per_path/status"]
+        for part in slabs(status.shape, _VALUES_AT_ONCE):
+            values = ~np.isnan(measured[part]) if count_only else measured[part]
+            total[part[:-1]] += np.sum(values, axis=-1, where=status[part] == 0)
+        return np.asarray(total / group["completed"][()])
 
 
 def _span(values: Array) -> str:

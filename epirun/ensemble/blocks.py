@@ -31,7 +31,7 @@ Pieces = dict[str, tuple[int, Array]]
 
 @dataclass(frozen=True)
 class Block:
-    """Several whole sweep points, or some paths of one. With no paths: the deterministic solution."""
+    """Several whole sweep points, or some paths of one. No paths: the deterministic solution."""
 
     scenario: str
     points: range
@@ -56,10 +56,8 @@ class Plan:
             scenario.extinct_below,
         )
         self.job = job.narrowed(scenario.points * scenario.paths)
-        grid = scenario.grid
-        values = grid.saves * job.columns + job.ring_length(scenario.inputs) * len(
-            self.system.history
-        )
+        grid, past = scenario.grid, job.ring_length(scenario.inputs) * len(self.system.history)
+        values = grid.saves * job.columns + past
         lanes = min(_MOST_VALUES // values, max(_MOST_PATH_STEPS // grid.steps, 64), MOST_LANES)
         self.lanes = max(lanes // 16, 1) * 16
 
@@ -73,17 +71,17 @@ class Plan:
         return Job(system, "dormand-prince", grid).narrowed(self.scenario.points)
 
     def blocks(self) -> Iterator[Block]:
-        name, points, paths = (
-            self.scenario.name,
-            range(self.scenario.points),
-            range(self.scenario.paths),
-        )
+        name = self.scenario.name
+        points, paths = range(self.scenario.points), range(self.scenario.paths)
         together = max(self.lanes // len(paths), 1)
         for point in points[::together]:
             for path in paths[:: self.lanes]:
                 yield Block(name, points[point : point + together], paths[path : path + self.lanes])
         for point in points[:: self.lanes]:
             yield Block(name, points[point : point + self.lanes], range(0))
+
+    def path_steps(self, block: Block) -> int:
+        return len(block.points) * len(block.paths) * self.scenario.grid.steps
 
     def run(
         self, block: Block, workers: Workers, watch: Callable[[Batch], None] = lambda _: None
@@ -119,7 +117,8 @@ class Plan:
                 pieces["regime"] = (first, np.nan_to_num(whole[-1]))
         incidents = incidents_of(batch, scenario, block.points, block.paths, samples[-1])
         if len(block.paths) < scenario.paths:
-            cells = samples[:, : len(stored)].compress(completed, axis=2)
+            cells = samples[:, : len(stored)]
+            cells = cells if completed.all() else cells.compress(completed, axis=2)
             return Outcome(pieces, incidents, Summary.of(cells.reshape(saves * len(stored), -1)))
         completed = completed.reshape(len(block.points), -1)
         for column, name in enumerate(stored):

@@ -30,7 +30,7 @@ def connect(address: str, notify: Callable[[str], None]) -> Any:
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
-    except (OSError, ValueError, TypeError):
+    except (OSError, ValueError, TypeError, RuntimeError, AssertionError):
         remedy = "Start one with `dask scheduler`, and give the address that it prints."
         raise InputError(f"No Dask scheduler answers at {address}.", remedy) from None
 
@@ -39,21 +39,22 @@ def connect(address: str, notify: Callable[[str], None]) -> Any:
         try:
             from epirun import version
         except ImportError:
-            return "not at all"
+            return "none"
         return f"{version.__version__} (engine {version.ENGINE_VERSION})"
 
-    versions = client.run(version_there)
-    for worker, found in versions.items():
-        if found != _VERSION:
-            client.close()  # type: ignore[no-untyped-call]
-            raise InputError(_mismatch(worker, found), "Install the same version everywhere.")
+    try:
+        with _cluster_errors():
+            versions = client.run(version_there)
+        for worker, found in versions.items():
+            if found != _VERSION:
+                cause = f"The epirun version on worker {worker} is {found}; here it is {_VERSION}."
+                raise InputError(cause, "Install the same version everywhere.")
+    except BaseException:
+        client.close()  # type: ignore[no-untyped-call]
+        raise
     if not versions:
         notify("The scheduler has no workers yet; waiting for `dask worker ADDRESS`.")
     return client
-
-
-def _mismatch(worker: str, found: str) -> str:
-    return f"The epirun version on worker {worker} is {found}; here it is {_VERSION}."
 
 
 class ClusterRunner:

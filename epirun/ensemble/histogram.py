@@ -2,22 +2,24 @@
 
 A bucket is the leading bits of a double, so its width is relative to its value, as in DDSketch
 (Masson, Rim and Lee, Proc. VLDB Endow. 12, 2019). At least seven bits of the mantissa are kept,
-and more for a narrow distribution. The result of merging does not depend on the order.
+and more for a narrow distribution.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from epirun.model.numeric import Array
 
-CELLS = 256  # in one histogram, which bounds the memory that a merge needs
+CELLS = 128  # in one histogram, which bounds the memory that a merge needs
 
 _MOST_DROPPED_BITS = 52 - 7
 _BUCKET_BITS = 20
+_BUCKET_MASK = (1 << _BUCKET_BITS) - 1
+_LOG_ODDS = 32  # against a quantile's leaving its window
 
 
 def _flip(bits: Array) -> Array:
@@ -25,9 +27,13 @@ def _flip(bits: Array) -> Array:
     return np.asarray(bits ^ ((bits >> 63) & (2**63 - 1)))
 
 
-def _dropped_bits(low: Array, high: Array, buckets: Array) -> Array:
+def _dropped_bits(low: Array, high: Array, buckets: Array | int) -> Array:
     width = ((high >> 1) - (low >> 1)) // (buckets // 2)
     return np.minimum(np.frexp(width)[1], _MOST_DROPPED_BITS).astype(np.int64)
+
+
+def _cell_codes(cells: int) -> Array:
+    return np.arange(cells, dtype=np.int64) << _BUCKET_BITS
 
 
 @dataclass(frozen=True)
@@ -40,37 +46,75 @@ class Histogram:
     counts: Array
 
     @staticmethod
-    def of(ordered: Array, buckets: int) -> Histogram:
-        """`ordered` by cell, then ascending."""
-        keys = _flip(np.where(np.isnan(ordered), np.nan, ordered + 0.0).view(np.int64))
-        low, high = keys[:, 0].copy(), keys[:, -1].copy()
-        shift = _dropped_bits(low, high, np.array(buckets))[:, None]
-        first = (np.arange(len(keys))[:, None] << _BUCKET_BITS) - (low[:, None] >> shift)
-        codes = ((keys >> shift) + first).ravel()
-        whole = (np.floor(ordered) == ordered).all(axis=1)
-        return Histogram(np.array(buckets), low, high, whole, *_tally(codes, np.ones_like(codes)))
+    def of(values: Array, least: Array, most: Array, buckets: int) -> Histogram:
+        """`values` by cell and path, with each cell's extremes. One NaN makes its cell NaN."""
+        values, ends = values + 0.0, np.array([least, most]) + 0.0  # no negative zero
+        undefined = np.isnan(least)
+        values[undefined] = ends[:, undefined] = np.nan
+        whole = (np.floor(ends) == ends).all(axis=0)
+        whole[whole] = (np.floor(values[whole]) == values[whole]).all(axis=1)
+        low, high = _flip(ends.view(np.int64))
+        keys = _flip(values.view(np.int64)) if (low < 0).any() else values.view(np.int64)
+        shift = _dropped_bits(low, high, buckets)
+        keys >>= shift[:, None]
+        keys -= (low >> shift)[:, None]
+        counted = _count(keys, (high >> shift) - (low >> shift) + 1)
+        return Histogram(np.array(buckets), low, high, whole, *counted)
 
-    def _first_keys(self, entries: Array | slice) -> tuple[Array, Array]:
-        """The cell of these buckets, and the least key that each could hold."""
-        cell, bucket = np.divmod(self.codes[entries].astype(np.int64), 1 << _BUCKET_BITS)
-        shift = _dropped_bits(self.low, self.high, self.buckets)[cell]
-        return cell, (bucket + (self.low[cell] >> shift)) << shift
+    @property
+    def shift(self) -> Array:
+        return _dropped_bits(self.low, self.high, self.buckets)
 
     def ranked(self, ranks: Array) -> Array:
         """For a column of ranks from zero, the value with that rank in each cell."""
-        running = np.cumsum(self.counts, dtype=np.int64)
+        running, shift = np.cumsum(self.counts, dtype=np.int64), self.shift
         wanted = ranks + np.arange(len(self.low)) * (running[-1] // len(self.low))
         entries = np.searchsorted(running, wanted, side="right")
         share = 1 - (running[entries] - wanted - 0.5) / self.counts[entries]
-        first = self._first_keys(entries)[1]
-        inside = np.ldexp(share, _dropped_bits(self.low, self.high, self.buckets)).astype(np.int64)
-        values = _flip(np.clip(first + inside * (first != 0), self.low, self.high)).view(float)
-        # Counts of individuals stay whole: a bucket that holds one whole number gives that number.
-        least, most = (
-            _flip(np.clip(k, self.low, self.high)).view(float) for k in (first, first + inside)
+        first = ((self.codes[entries] & _BUCKET_MASK) + (self.low >> shift)) << shift
+        inside = np.ldexp(share, shift).astype(np.int64) * (first != 0)
+        least, value = (
+            _flip(np.clip(key, self.low, self.high)).view(float) for key in (first, first + inside)
         )
-        values = np.where(self.whole, np.maximum(np.ceil(least), np.floor(most)), values)
-        return np.where(np.isnan(_flip(self.high).view(float)), np.nan, values)
+        # Counts of individuals stay whole: a bucket that holds one whole number gives that number.
+        value = np.where(self.whole, np.maximum(np.ceil(least), np.floor(value)), value)
+        return np.where(np.isnan(_flip(self.high).view(float)), np.nan, value)
+
+    def thinned(self, levels: Array) -> Histogram:
+        """With the buckets pooled in which no quantile at these levels can end up.
+
+        Paths are independent, so of n of them n p lie below the final p-quantile, give or take a
+        margin that Bernstein's inequality puts beyond reach: it is passed with odds of exp(-32).
+        Pooling on one side of a quantile leaves its rank as it is.
+        """
+        running, cells = np.cumsum(self.counts, dtype=np.int64), len(self.low)
+        n = running[-1] // cells
+        margin = np.sqrt(2 * _LOG_ODDS * n * levels * (1 - levels)) + _LOG_ODDS
+        before = n * np.arange(cells)[:, None]
+        first, last = (
+            np.searchsorted(running, before + np.clip(rank, 0, n - 1).astype(np.int64), "right")
+            for rank in (n * levels - margin, n * levels + margin)
+        )
+        # A pool goes under its first bucket: a cell's first, or the one after a window.
+        edges = np.zeros(len(running) + 2, np.int8)
+        np.add.at(edges, first, 1)
+        np.add.at(edges, last + 2, -1)
+        kept = np.cumsum(edges[:-2], dtype=np.int8) > 0
+        kept[np.searchsorted(running, before, "right")] = True
+        starts = np.flatnonzero(kept)
+        return replace(self, codes=self.codes[starts], counts=_sums(running, starts))
+
+    def recoded(self, low: Array, shift: Array) -> Array:
+        """The codes in a histogram of a wider range."""
+        cells = _cell_codes(len(low))
+        lengths = np.diff(np.searchsorted(self.codes, cells.astype(np.uint32)), append=len(self))
+        codes = self.codes + np.repeat((self.low >> self.shift) - cells, lengths)
+        if (shift != self.shift).any():
+            codes >>= np.repeat(shift - self.shift, lengths)
+        return np.asarray(codes + np.repeat(cells - (low >> shift), lengths))
+
+    def __len__(self) -> int:
+        return len(self.codes)
 
 
 def merge_histograms(parts: Sequence[Histogram]) -> Histogram:
@@ -78,16 +122,35 @@ def merge_histograms(parts: Sequence[Histogram]) -> Histogram:
         return parts[0]
     low, high = np.min([p.low for p in parts], axis=0), np.max([p.high for p in parts], axis=0)
     shift = _dropped_bits(low, high, parts[0].buckets)
-    recoded = []
-    for part in parts:
-        cell, keys = part._first_keys(slice(None))
-        recoded.append((cell << _BUCKET_BITS) + (keys >> shift[cell]) - (low >> shift)[cell])
-    codes, counts = np.concatenate(recoded), np.concatenate([part.counts for part in parts])
-    order = np.argsort(codes, kind="stable")
+    entries = np.concatenate([p.recoded(low, shift) << 32 | p.counts for p in parts])
+    entries.sort(kind="stable")  # which is quick on sorted runs
+    codes = (entries >> 32).astype(np.uint32)
+    starts = _starts(codes)
+    counts = _sums(np.cumsum(entries & 0xFFFFFFFF), starts)
     whole = np.all([part.whole for part in parts], axis=0)
-    return Histogram(parts[0].buckets, low, high, whole, *_tally(codes[order], counts[order]))
+    return Histogram(parts[0].buckets, low, high, whole, codes[starts], counts)
 
 
-def _tally(ascending: Array, counts: Array) -> tuple[Array, Array]:
-    starts = np.flatnonzero(np.diff(ascending, prepend=-1))
-    return ascending[starts].astype(np.uint32), np.add.reduceat(counts, starts).astype(np.uint32)
+def _count(buckets: Array, widths: Array) -> tuple[Array, Array]:
+    """The codes that occur among each cell's buckets, and how often."""
+    cells = _cell_codes(len(widths))
+    if widths.sum() > 4 * buckets.size:  # too sparse to count in place
+        codes = np.sort((buckets + cells[:, None]).astype(np.uint32)).ravel()
+        starts = _starts(codes)
+        return codes[starts], np.diff(starts, append=len(codes)).astype(np.uint32)
+    offsets = np.cumsum(widths) - widths
+    buckets += offsets[:, None]
+    counts = np.bincount(buckets.ravel())
+    filled = np.flatnonzero(counts > 0)
+    lengths = np.diff(np.searchsorted(filled, offsets), append=len(filled))
+    codes = filled + np.repeat(cells - offsets, lengths)
+    return codes.astype(np.uint32), counts[filled].astype(np.uint32)
+
+
+def _starts(ascending: Array) -> Array:
+    return np.flatnonzero(np.append(True, ascending[1:] != ascending[:-1]))
+
+
+def _sums(running: Array, starts: Array) -> Array:
+    """From each start to the next, given the running total."""
+    return np.diff(running[starts[1:] - 1], prepend=0, append=running[-1]).astype(np.uint32)

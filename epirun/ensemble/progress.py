@@ -12,6 +12,7 @@ from epirun.ensemble.blocks import Block, Outcome, Pieces, Plan
 from epirun.ensemble.incidents import Incidents
 from epirun.ensemble.statistics import Summary
 from epirun.model.numeric import Array
+from epirun.store.layout import packed_messages
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,9 @@ class Progress:
             pieces |= plan.finished_point(block.points.start, summary)
             summary = None
         if not block.paths and block.points.stop == scenario.points:
-            pieces["messages"] = (0, np.array("\n".join(incidents.messages(scenario)).encode()))
+            pieces["messages"] = (0, packed_messages(incidents.messages(scenario)))
             incidents = Incidents()
-        done = self.path_steps + len(block.points) * len(block.paths) * scenario.grid.steps
+        done = self.path_steps + plan.path_steps(block)
         named = {f"{scenario.name}/{name}": piece for name, piece in pieces.items()}
         return Progress(self.blocks + 1, done, summary, incidents), named
 

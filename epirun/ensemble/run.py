@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-import itertools
-import time
-from collections import deque
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack, closing, suppress
+import stat
+from collections.abc import Callable
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from epirun.config.experiment import Experiment, read_stored
-from epirun.ensemble.blocks import Block, Plan
+from epirun.ensemble.blocks import Plan
+from epirun.ensemble.loop import run_blocks
 from epirun.ensemble.progress import Progress
 from epirun.ensemble.runners import LocalRunner, Runner
-from epirun.errors import InputError, RunError
+from epirun.errors import InputError, Place, RunError
 from epirun.model.expr import number
 from epirun.model.numeric import rounded
-from epirun.store.draft import Draft, exclusively
+from epirun.store.draft import Draft
+from epirun.store.places import exclusively
 from epirun.store.result import ResultFile
-
-_CHECKPOINT_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -35,6 +33,16 @@ class Options:
 
 def default_output(experiment: Experiment, folder: Path = Path("results")) -> Path:
     return folder / f"{experiment.name}.h5"
+
+
+def output_by_content(experiment: Experiment) -> Path:
+    """For a config that has no name, a file that no other config shares."""
+    scenarios = {
+        name: replace(scenario, seeds=()) if scenario.seed_is_drawn else scenario
+        for name, scenario in experiment.scenarios.items()
+    }
+    mark = replace(experiment, scenarios=scenarios).fingerprint[:12]
+    return default_output(replace(experiment, name=f"{experiment.name}-{mark}"))
 
 
 def located(experiment: Experiment) -> Experiment:
@@ -54,10 +62,11 @@ def located(experiment: Experiment) -> Experiment:
 
 
 def existing_result(output: Path, force: bool = False) -> ResultFile | None:
-    if output.is_dir():
-        raise InputError(f"{output} is a folder.", "Name a file, such as results/run.h5.")
     if not output.exists():
         return None
+    if not output.is_file():
+        kind = "a folder" if output.is_dir() else "no ordinary file"
+        raise InputError(f"{output} is {kind}.", "Name a file, such as results/run.h5.")
     try:
         return ResultFile(output)
     except InputError as error:
@@ -75,106 +84,104 @@ def is_up_to_date(experiment: Experiment, result: ResultFile) -> bool:
 def simulate(experiment: Experiment, output: Path, options: Options) -> tuple[ResultFile, bool]:
     """The result, and whether it had to be simulated."""
     experiment = located(experiment)
-    existing = existing_result(output, options.force)
-    is_needed = options.force or existing is None or not is_up_to_date(experiment, existing)
+    draft = Draft(output)
     try:
-        if is_needed:
-            _simulate(experiment, output, options)
-        return _with_wording(experiment, ResultFile(output)), is_needed
+        if result := _reusable(experiment, output, options.force):
+            if _needs_restamp(experiment, result) or draft.folder.exists():
+                result = _refreshed(experiment, result)
+            return result, False
+        draft.require_room(experiment)
+        with ExitStack() as stack:
+            client = None
+            if options.scheduler:
+                from epirun.ensemble.cluster import connect
+
+                client = stack.enter_context(closing(connect(options.scheduler, options.notify)))
+            stack.enter_context(exclusively(output))
+            # Another run may have finished since the first look.
+            if is_needed := not _reusable(experiment, output, options.force):
+                _simulate(experiment, draft, client, options)
+            return _with_wording(experiment, ResultFile(output)), is_needed
     except OSError as error:
+        mend = (
+            "Close any program that has it open"
+            if isinstance(error, PermissionError)
+            else "Mend that"
+        )
         raise RunError(
             f"{output} could not be written: {error.strerror or error}. Any earlier result is"
-            " intact. Mend that, and the same command goes on from the finished blocks."
+            f" intact. {mend}, and the same command goes on from the finished blocks."
         ) from error
 
 
+def _reusable(experiment: Experiment, output: Path, force: bool) -> ResultFile | None:
+    existing = existing_result(output, force)
+    if force or existing is None:
+        return None
+    if is_up_to_date(experiment, existing):
+        return existing
+    if _is_read_only(output):
+        remedy = "Choose another file with -o, or pass --force to replace it (it is kept as .bak)."
+        raise InputError("The result is out of date, but read-only.", remedy, Place(str(output)))
+    return None
+
+
+def _is_read_only(path: Path) -> bool:
+    return not path.stat().st_mode & stat.S_IWUSR
+
+
+def _needs_restamp(experiment: Experiment, result: ResultFile) -> bool:
+    text, stored = experiment.with_seeds_of(result.config).text, result.config
+    reworded = text != stored and read_stored(text) != read_stored(stored)
+    no_longer_overridden = bool(result.overrides) and not experiment.overrides
+    return (reworded or no_longer_overridden) and not _is_read_only(result.path)
+
+
 def _with_wording(experiment: Experiment, result: ResultFile) -> ResultFile:
-    experiment = experiment.with_seeds_of(result.config)
-    same = experiment.text == result.config or read_stored(experiment.text) == read_stored(
-        result.config
-    )
-    if same and (experiment.overrides or not result.overrides):
+    if not _needs_restamp(experiment, result):
         return result
-    with exclusively(result.path):
-        if ResultFile(result.path).fingerprint == experiment.fingerprint:
-            Draft(result.path).restamp(experiment)
+    Draft(result.path).restamp(experiment.with_seeds_of(result.config))
     return ResultFile(result.path)
 
 
-def _simulate(experiment: Experiment, output: Path, options: Options) -> None:
-    draft = Draft(output)
-    draft.require_room(experiment)
-    with ExitStack() as stack:
-        if options.scheduler:
-            from epirun.ensemble import cluster
-
-            client = stack.enter_context(
-                closing(cluster.connect(options.scheduler, options.notify))
-            )
-        stack.enter_context(exclusively(output))
-        if resumed := draft.resume(experiment):
-            experiment, progress = resumed[0], Progress.from_arrays(resumed[1])
-            options.notify(f"Resuming {output} from {progress.blocks:,} finished blocks.")
-        else:
-            draft.begin(experiment)
-            progress = Progress()
-        if drawn := [s.seeds[0] for s in experiment.scenarios.values() if s.seed_is_drawn]:
-            options.notify(f"No seed is given; drew seed {drawn[0]}.")
-        plans = {name: Plan(scenario) for name, scenario in experiment.scenarios.items()}
-        runner: Runner = (
-            cluster.ClusterRunner(client, experiment)
-            if options.scheduler
-            else LocalRunner(plans, options.workers)
-        )
-        stack.enter_context(closing(runner))
-        _run_blocks(plans, runner, draft, progress, options.show_progress)
-        draft.publish()
-
-
-def _run_blocks(
-    plans: Mapping[str, Plan],
-    runner: Runner,
-    draft: Draft,
-    progress: Progress,
-    show: Callable[[float], None],
-) -> None:
-    total = sum(
-        p.scenario.points * p.scenario.paths * p.scenario.grid.steps for p in plans.values()
-    )
-    every_block = itertools.chain.from_iterable(plan.blocks() for plan in plans.values())
-    remaining = itertools.islice(every_block, progress.blocks, None)
-    under_way: deque[tuple[Block, Any]] = deque()
-
-    def report() -> None:
-        begun = sum(
-            runner.share_done(b)
-            * len(b.points)
-            * len(b.paths)
-            * plans[b.scenario].scenario.grid.steps
-            for b, _ in under_way
-        )
-        show((progress.path_steps + begun) / total)
-
-    next_checkpoint = time.monotonic() + _CHECKPOINT_SECONDS
+def _refreshed(experiment: Experiment, result: ResultFile) -> ResultFile:
+    """An up-to-date result with today's wording, and without what a killed run left beside it."""
     try:
-        while True:
-            room = max(runner.capacity() - len(under_way), 0)
-            under_way.extend((b, runner.submit(b)) for b in itertools.islice(remaining, room))
-            if not under_way:
-                return
-            block, ticket = under_way[0]
-            following, pieces = progress.after(
-                block, runner.collect(ticket, report), plans[block.scenario]
+        with exclusively(result.path):
+            if not (draft := Draft(result.path)).is_unfinished:
+                draft.clear()
+            if ResultFile(result.path).fingerprint == result.fingerprint:
+                return _with_wording(experiment, result)
+    except (RunError, InputError, OSError):
+        if _needs_restamp(experiment, result):  # tidying alone can wait
+            raise
+    return result
+
+
+def _simulate(experiment: Experiment, draft: Draft, client: Any, options: Options) -> None:
+    if resumed := draft.resume(experiment):
+        experiment, progress = resumed[0], Progress.from_arrays(resumed[1])
+        options.notify(f"Resuming {draft.output.name} from {progress.blocks:,} finished blocks.")
+    else:
+        if draft.is_unfinished:
+            options.notify(
+                f"Starting afresh: the unfinished {draft.output.name} is of another config or"
+                " version, or damaged."
             )
-            draft.write(pieces)
-            progress = following
-            under_way.popleft()
-            report()
-            if (began := time.monotonic()) > next_checkpoint:
-                draft.checkpoint(progress.to_arrays())
-                # Checkpoints never take more than a twentieth of the time.
-                next_checkpoint = began + max(_CHECKPOINT_SECONDS, 20 * (time.monotonic() - began))
-    except BaseException:
-        with suppress(OSError):
-            draft.checkpoint(progress.to_arrays())
-        raise
+        draft.begin(experiment)
+        progress = Progress()
+    if drawn := [s.seeds[0] for s in experiment.scenarios.values() if s.seed_is_drawn]:
+        if not resumed:
+            draft.checkpoint(progress.to_arrays())  # a seed that has been printed is kept
+        options.notify(f"No seed is given; drew seed {drawn[0]}.")
+    plans = {name: Plan(scenario) for name, scenario in experiment.scenarios.items()}
+    runner: Runner
+    if client is not None:
+        from epirun.ensemble.cluster import ClusterRunner
+
+        runner = ClusterRunner(client, experiment)
+    else:
+        runner = LocalRunner(plans, options.workers)
+    with closing(runner):
+        run_blocks(plans, runner, draft, progress, options.show_progress)
+    draft.publish()

@@ -15,7 +15,8 @@ class Runner(Protocol):
     def capacity(self) -> int:
         """How many blocks to have under way."""
 
-    def submit(self, block: Block) -> Any: ...
+    def submit(self, block: Block) -> Any:
+        """A ticket, whose `done()` says whether the block is."""
 
     def collect(self, ticket: Any, meanwhile: Callable[[], None]) -> Outcome: ...
 

@@ -15,17 +15,25 @@ _LEVELS = np.array(QUANTILES)
 _BUCKETS_IN_ALL = 4_000_000
 
 
-def _moments(ordered: Array, count: Array | int) -> tuple[Array, Array]:
-    """The mean and root mean square deviation of the first `count` values on the last axis."""
-    counted = np.arange(ordered.shape[-1]) < count
-    excess = np.where(counted, ordered - ordered[..., :1], 0)
+def _moments(
+    values: Array, least: Array, most: Array, count: Array | int, left_out: Array | None = None
+) -> tuple[Array, Array]:
+    """The mean and root mean square deviation on the last axis, which the others keep."""
     # Scaled by a power of two, since the square of 1e-200 would underflow.
-    exponent = np.frexp(excess.max(axis=-1, keepdims=True))[1]
-    excess = np.ldexp(excess, -exponent)
+    exponent = np.frexp(np.maximum(np.abs(least), np.abs(most)))[1]
+    scale = np.ldexp(1.0, -np.clip(exponent, -1000, 1000))
+    # Taken from the least, so that equal values have exactly their own mean and no spread.
+    origin = np.where(np.isfinite(least), least * scale, 0)
+    excess = values * scale
+    excess -= origin
+    if left_out is not None:
+        np.copyto(excess, 0, where=left_out)
     mean = excess.sum(axis=-1, keepdims=True) / count
-    variance = (np.where(counted, excess - mean, 0) ** 2).sum(axis=-1, keepdims=True) / count
-    mean = ordered[..., :1] + np.ldexp(mean, exponent)
-    return mean[..., 0], np.ldexp(np.sqrt(variance), exponent)[..., 0]
+    excess -= mean
+    if left_out is not None:
+        np.copyto(excess, 0, where=left_out)
+    variance = np.square(excess, out=excess).sum(axis=-1, keepdims=True) / count
+    return ((origin + mean) / scale)[..., 0], (np.sqrt(variance) / scale)[..., 0]
 
 
 def _sample_sd(spread: Array, count: Array | int) -> Array:
@@ -34,27 +42,33 @@ def _sample_sd(spread: Array, count: Array | int) -> Array:
 
 
 def _between(lower: Array, upper: Array, rank: Array) -> Array:
-    return np.where(upper > lower, lower + (upper - lower) * (rank % 1), lower)
+    apart = (upper > lower) & np.isfinite(lower)
+    return np.where(apart, lower + (upper - lower) * (rank % 1), lower)
 
 
 @np.errstate(all="ignore")
 def exact_statistics(values: Array, completed: Array) -> tuple[Array, Array, Array]:
     """`values` by point, time and path; `completed` by point and path."""
-    ordered = np.sort(np.where(completed[:, None], values, np.nan))
+    points, times, paths = values.shape
+    if paths == 1:
+        only = np.where(completed, values[..., 0], np.nan)
+        return only, only - only, np.broadcast_to(only[:, None], (points, len(_LEVELS), times))
+    ordered = np.where(completed[:, None], values, np.nan)
+    ordered.sort()
     count = completed.sum(axis=1)[:, None, None]
-    mean, spread = _moments(ordered, count)
+    most = np.take_along_axis(ordered, np.maximum(count - 1, 0), 2)
+    mean, spread = _moments(ordered, ordered[..., :1], most, count, np.arange(paths) >= count)
     rank = _LEVELS * np.maximum(count - 1, 0)
     lower, upper = (
         np.take_along_axis(ordered, f(rank).astype(int), 2) for f in (np.floor, np.ceil)
     )
-    undefined = np.isnan(np.take_along_axis(ordered, np.maximum(count - 1, 0), 2))
-    quantiles = np.where(undefined, np.nan, _between(lower, upper, rank))
+    quantiles = np.where(np.isnan(most), np.nan, _between(lower, upper, rank))
     return mean, _sample_sd(spread, count[..., 0]), quantiles.transpose(0, 2, 1)
 
 
 @dataclass(frozen=True)
 class Summary:
-    """What the statistics need of some paths, for each cell: a state at a time."""
+    """What the statistics need of some independent paths, for each cell: a state at a time."""
 
     count: int
     mean: Array
@@ -68,10 +82,15 @@ class Summary:
         cells, count = values.shape
         if count == 0:
             return Summary(0, np.full(cells, np.nan), np.full(cells, np.nan), ())
-        ordered = np.sort(values)
         buckets = min(max(_BUCKETS_IN_ALL // cells, 32), 1024)
-        run = (Histogram.of(ordered[i : i + CELLS], buckets) for i in range(0, cells, CELLS))
-        return Summary(count, *_moments(ordered, count), (tuple(run),))
+        moments, run = [], []
+        for first in range(0, cells, CELLS):
+            part = values[first : first + CELLS]
+            least, most = part.min(axis=1), part.max(axis=1)
+            moments.append(_moments(part, least[:, None], most[:, None], count))
+            run.append(Histogram.of(part, least, most, buckets))
+        mean, spread = np.concatenate(moments, axis=1)
+        return Summary(count, mean, spread, (tuple(run),))
 
     @np.errstate(all="ignore")
     def merged(self, other: Summary) -> Summary:
@@ -85,22 +104,22 @@ class Summary:
         spread = np.ldexp(np.sqrt((1 - share) * (a + share * d) + share * b), exponent)
         runs = (*self.runs, *other.runs)
         # Merging only when the newcomers outweigh the first run keeps the total cost linear.
-        sizes = [sum(len(part.codes) for part in run) for run in runs]
+        sizes = [sum(map(len, run)) for run in runs]
         if sum(sizes[1:]) >= sizes[0]:
-            runs = (tuple(map(merge_histograms, zip(*runs, strict=True))),)
-        return Summary(count, self.mean + share * gap, spread, runs)
+            by_cells = zip(*runs, strict=True)
+            runs = (tuple(merge_histograms(parts).thinned(_LEVELS) for parts in by_cells),)
+        mean = np.where(np.isfinite(gap), self.mean + share * gap, self.mean / 2 + other.mean / 2)
+        return Summary(count, mean, spread, runs)
 
     @np.errstate(all="ignore")
     def statistics(self) -> tuple[Array, Array, Array]:
         """The mean and sd by cell, and the quantiles by level and cell."""
         if not self.count:
             return self.mean, self.spread, np.full((len(_LEVELS), len(self.mean)), np.nan)
-        parts = [merge_histograms(same_cells) for same_cells in zip(*self.runs, strict=True)]
         rank = _LEVELS[:, None] * (self.count - 1)
-        lower, upper = (
-            np.concatenate([part.ranked(f(rank).astype(int)) for part in parts], axis=1)
-            for f in (np.floor, np.ceil)
-        )
+        ranks = np.concatenate([np.floor(rank), np.ceil(rank)]).astype(int)
+        found = [merge_histograms(parts).ranked(ranks) for parts in zip(*self.runs, strict=True)]
+        lower, upper = np.split(np.concatenate(found, axis=1), 2)
         return self.mean, _sample_sd(self.spread, self.count), _between(lower, upper, rank)
 
     def to_arrays(self) -> dict[str, Array]:

@@ -8,53 +8,44 @@ from __future__ import annotations
 import json
 import os
 import shutil
+import time
 import zipfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import astuple
 from pathlib import Path
 
-import h5py
 import numpy as np
 
 from epirun.config.experiment import Experiment
-from epirun.errors import InputError, RunError
+from epirun.errors import InputError
 from epirun.model.numeric import Array
 from epirun.store import layout
+from epirun.store.places import backup_of, draft_folder, real_path
+from epirun.version import __version__
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_PAUSES = (0.05, 0.2, 0.75)
 
 
-def _sibling(output: Path, suffix: str) -> Path:
-    return output.with_name(output.name + suffix)
-
-
-@contextmanager
-def exclusively(output: Path) -> Iterator[None]:
-    """The operating system frees the lock however its holder ends."""
-    from filelock import FileLock, Timeout
-
-    output.parent.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(_sibling(output, ".lock"), timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise RunError(
-            f"Another run is writing {output}. Wait for it, or choose another file."
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()
+def is_hdf5(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(_SIGNATURE)) == _SIGNATURE
 
 
 class Draft:
+    """Whatever changes files here needs the lock of `places.exclusively`."""
+
     def __init__(self, output: Path) -> None:
-        self.output = output
-        self.folder = _sibling(output, ".partial")
+        self.output, self.folder = real_path(output), draft_folder(output)
         self._data, self._checkpoint = self.folder / "draft", self.folder / "checkpoint.npz"
         self._slots: dict[str, layout.Slot] = {}
         self._identity: dict[str, str] = {}
+
+    @property
+    def is_unfinished(self) -> bool:
+        """Whether some run, of any config, could go on from it."""
+        return self._data.exists() and self._checkpoint.exists()
 
     def resume(self, experiment: Experiment) -> tuple[Experiment, dict[str, Array]] | None:
         """The experiment with the seeds it had, and its progress, if this is its draft."""
@@ -63,30 +54,37 @@ class Draft:
                 progress = dict(saved)
             self._identity, slots, size = json.loads(progress.pop("draft").tobytes())
             experiment = experiment.with_seeds_of(self._identity["config"])
-            if experiment.fingerprint != self._identity["fingerprint"] or self._size() != size:
+            self._slots = {name: layout.Slot(*slot) for name, slot in slots.items()}
+            made_by = (self._identity["fingerprint"], self._identity["version"], size)
+            if made_by != (experiment.fingerprint, __version__, self._size()):
                 return None
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        except (OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile):
             return None
-        self._slots = {name: layout.Slot(*slot) for name, slot in slots.items()}
         return experiment, progress
 
     def require_room(self, experiment: Experiment) -> None:
         needed = layout.estimated_bytes(experiment)
-        existing = next(folder for folder in self.output.resolve().parents if folder.exists())
+        existing = next(folder for folder in self.output.parents if folder.exists())
         free = shutil.disk_usage(existing).free
         with suppress(OSError):
             status = self._data.stat()
             free += 512 * getattr(status, "st_blocks", status.st_size // 512)
         if needed > free:
-            cause = f"The result would take {needed / 1e6:,.0f} MB, and the disk has {free / 1e6:,.0f} MB free."
+            cause = (
+                f"The result would take {needed / 1e6:,.0f} MB,"
+                f" and the disk has {free / 1e6:,.0f} MB free."
+            )
             remedy = "Lower `keep`, lengthen `save` under `time`, or write to another disk with -o."
             raise InputError(cause, remedy)
 
     def begin(self, experiment: Experiment) -> None:
-        self._clear()
-        self.folder.mkdir(exist_ok=True)
+        self.clear()
         self._slots = layout.create(self._data, experiment)
-        self._identity = {"config": experiment.text, "fingerprint": experiment.fingerprint}
+        self._identity = {
+            "config": experiment.text,
+            "fingerprint": experiment.fingerprint,
+            "version": __version__,
+        }
         self._sign(bytes(len(_SIGNATURE)))
 
     def write(self, pieces: Mapping[str, tuple[int, Array]]) -> None:
@@ -94,6 +92,8 @@ class Draft:
         with self._data.open("r+b") as file:
             for name, (first, values) in pieces.items():
                 slot = self._slots[name]
+                if not 0 <= first <= slot.size - values.size:
+                    raise IndexError(f"{name} has no room for {values.size} values at {first}")
                 file.seek(slot.offset + first * np.dtype(slot.dtype).itemsize)
                 file.write(np.ascontiguousarray(values, slot.dtype).reshape(-1).view(np.uint8).data)
 
@@ -109,30 +109,43 @@ class Draft:
         os.replace(fresh, self._checkpoint)
 
     def publish(self) -> None:
-        """Put the draft in place, keeping any earlier file as a backup."""
-        _sync(self._data)
+        """After the last checkpoint: put the draft in place, and any earlier file in the backup."""
         self._sign(_SIGNATURE)
+        backup, previous = backup_of(self.output), self.folder / "previous"
         if self.output.exists():
+            previous.unlink(missing_ok=True)
             try:
                 # With a second name first, the old file is never missing from its place.
-                os.link(self.output, self.folder / "previous")
-                os.replace(self.folder / "previous", _sibling(self.output, ".bak"))
+                os.link(self.output, previous)
             except OSError:
-                os.replace(self.output, _sibling(self.output, ".bak"))
-        os.replace(self._data, self.output)
-        self._clear()
+                previous = self.output
+            _replace(previous, backup)
+        try:
+            _replace(self._data, self.output)
+        except BaseException:
+            if previous == self.output and not self.output.exists():
+                os.replace(backup, self.output)
+            raise
+        self.clear()
 
     def restamp(self, experiment: Experiment) -> None:
         """Give the finished result a config that differs only in figures, claims or wording."""
-        copy = _sibling(self.output, ".new")
+        copy = self.folder / "copy"
         try:
             shutil.copyfile(self.output, copy)
-            with copy.open("r+b") as raw, h5py.File(raw, "r+") as file:
+            with layout.writing(copy, "r+") as file:
                 layout.stamp(file, experiment)
             _sync(copy)
-            os.replace(copy, self.output)
+            with suppress(OSError):  # some file systems have no modes
+                shutil.copymode(self.output, copy)
+            _replace(copy, self.output)
         finally:
             copy.unlink(missing_ok=True)
+
+    def clear(self) -> None:
+        # The checkpoint goes first, so that it never vouches for another draft.
+        for name in ("checkpoint.npz", "checkpoint.new", "draft", "previous", "copy"):
+            (self.folder / name).unlink(missing_ok=True)
 
     def _size(self) -> int:
         return self._data.stat().st_size
@@ -143,11 +156,14 @@ class Draft:
             file.flush()
             os.fsync(file.fileno())
 
-    def _clear(self) -> None:
-        for name in ("checkpoint.npz", "checkpoint.new", "draft", "previous"):
-            (self.folder / name).unlink(missing_ok=True)
-        with suppress(OSError):
-            self.folder.rmdir()
+
+def _replace(source: Path, target: Path) -> None:
+    """Windows refuses while a reader or a virus scanner has either open, often only briefly."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return os.replace(source, target)
+        time.sleep(pause)
+    return os.replace(source, target)
 
 
 def _sync(path: Path) -> None:

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from epirun.model.numeric import Array
-from epirun.store.layout import MEASURES
+from epirun.store.layout import MEASURES, slabs
 from epirun.store.result import ResultFile
 
 _VALUES_AT_ONCE = 100_000
 
-Row = list[Any]
+Row = Sequence[Any]
 Columns = dict[str, Any]
 
 
@@ -24,13 +24,10 @@ def rows(file: ResultFile, table: str, scenarios: Sequence[str]) -> Iterator[Row
     pieces = {"paths": _paths, "summary": _summary, "per-path": _per_path}[table]
 
     def every_piece(scenario: str) -> Iterator[Columns]:
-        swept = file.names(scenario, "swept")
+        swept = [f"sweep_{name}" for name in file.names(scenario, "swept")]
         with file.scenario(scenario) as group:
-            axes = [group[f"sweep_{name}"][()] for name in swept]
-            for point in np.ndindex(*map(len, axes)):
-                at = {f"sweep_{n}": axis[i] for n, axis, i in zip(swept, axes, point, strict=True)}
-                for columns in pieces(group, point, file.names(scenario, "stored")):
-                    yield {"@scenario": _inert(scenario), **at, **columns}
+            for columns in pieces(group, swept, file.names(scenario, "stored")):
+                yield {"@scenario": _inert(scenario), **columns}
 
     firsts = [next(every_piece(scenario), {}) for scenario in scenarios]
     names = list(dict.fromkeys(name for first in firsts for name in first))
@@ -39,8 +36,14 @@ def rows(file: ResultFile, table: str, scenarios: Sequence[str]) -> Iterator[Row
     yield [_inert(n[1:] + "_" * (n[1:] in names) if n[0] == "@" else n) for n in header]
     for columns in itertools.chain.from_iterable(map(every_piece, scenarios)):
         arrays = np.broadcast_arrays(*(np.asarray(columns.get(name, "")) for name in header))
-        for row in zip(*(array.ravel().tolist() for array in arrays), strict=True):
-            yield ["" if isinstance(cell, float) and math.isnan(cell) else cell for cell in row]
+        yield from zip(*map(_cells, arrays), strict=True)
+
+
+def _cells(values: Array) -> list[Any]:
+    """NaN is an empty cell."""
+    if values.dtype.kind == "f" and np.isnan(values).any():
+        values = np.where(np.isnan(values), "", values.astype(object))
+    return list(values.ravel().tolist())
 
 
 def _inert(text: str) -> str:
@@ -48,34 +51,42 @@ def _inert(text: str) -> str:
     return "'" + text if text.lstrip()[:1] in ("=", "+", "-", "@") else text
 
 
-def _slices(count: int, each: int) -> Iterator[slice]:
-    size = max(1, _VALUES_AT_ONCE // each)
-    return (slice(first, min(first + size, count)) for first in range(0, count, size))
+def _parts(
+    group: Any, outer: list[str], inner: list[int], columns: int
+) -> Iterator[tuple[tuple[slice, ...], Columns]]:
+    """Slabs of the `outer` dimensions, and their coordinates, to broadcast with `inner` more."""
+    most = _VALUES_AT_ONCE // (columns * math.prod(inner))
+    for part in slabs([len(group[name]) for name in outer], most):
+        axes = np.ix_(*(group[name][cut] for name, cut in zip(outer, part, strict=True)))
+        names = [name if name.startswith("sweep_") else "@path" for name in outer]
+        spread = [axis.reshape(axis.shape + (1,) * len(inner)) for axis in axes]
+        yield part, dict(zip(names, spread, strict=True))
 
 
-def _paths(group: Any, point: tuple[int, ...], stored: list[str]) -> Iterator[Columns]:
+def _paths(group: Any, swept: list[str], stored: list[str]) -> Iterator[Columns]:
     time: Array = group["time"][()]
-    for part in _slices(len(group["kept_path"]), len(time) * len(stored)):
-        columns = {"@path": group["kept_path"][part][:, None], "@time": time}
+    for part, columns in _parts(group, [*swept, "kept_path"], [len(time)], len(stored)):
+        columns["@time"] = time
         if "regime" in group:
-            columns["@regime"] = group["regime"][(*point, part)]
-        yield columns | {name: group[f"paths/{name}"][(*point, part)] for name in stored}
+            columns["@regime"] = group["regime"][part]
+        yield columns | {name: group[f"paths/{name}"][part] for name in stored}
 
 
-def _summary(group: Any, point: tuple[int, ...], stored: list[str]) -> Iterator[Columns]:
-    for name in stored:
-        columns = {"@state": _inert(name), "@time": group["time"][()]}
-        columns |= {f"@{k}": group[f"{k}/{name}"][point] for k in ("deterministic", "mean", "sd")}
-        levels = zip(group["quantile"][()], group[f"quantiles/{name}"][point], strict=True)
-        columns |= {f"@q{100 * level:g}": values for level, values in levels}
-        yield columns | {"@completed": group["completed"][point]}
+def _summary(group: Any, swept: list[str], stored: list[str]) -> Iterator[Columns]:
+    time, levels = group["time"][()], group["quantile"][()]
+    for part, columns in _parts(group, swept, [len(stored), len(time)], len(levels)):
+        columns |= {"@state": [[_inert(name)] for name in stored], "@time": time}
+        for kind in ("deterministic", "mean", "sd", "quantiles"):
+            columns[f"@{kind}"] = np.stack([group[f"{kind}/{n}"][part] for n in stored], axis=-2)
+        by_level = np.moveaxis(columns.pop("@quantiles"), -3, 0)
+        columns |= {f"@q{100 * p:g}": values for p, values in zip(levels, by_level, strict=True)}
+        yield columns | {"@completed": np.asarray(group["completed"][part])[..., None, None]}
 
 
-def _per_path(group: Any, point: tuple[int, ...], stored: list[str]) -> Iterator[Columns]:
+def _per_path(group: Any, swept: list[str], stored: list[str]) -> Iterator[Columns]:
     plain = [k for k in ("status", "extinction_time", "boundary_hits") if k in group["per_path"]]
-    for part in _slices(len(group["path"]), len(MEASURES) * len(stored)):
-        columns = {"@path": group["path"][part]}
-        columns |= {f"@{key}": group[f"per_path/{key}"][(*point, part)] for key in plain}
+    for part, columns in _parts(group, [*swept, "path"], [], len(MEASURES) * len(stored)):
+        columns |= {f"@{key}": group[f"per_path/{key}"][part] for key in plain}
         for kind, name in itertools.product(MEASURES, stored):
-            columns[f"{kind}.{name}"] = group[f"per_path/{kind}/{name}"][(*point, part)]
+            columns[f"{kind}.{name}"] = group[f"per_path/{kind}/{name}"][part]
         yield columns

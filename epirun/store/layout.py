@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import io
+import itertools
 import math
 import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Literal
 
 import h5py
 import llvmlite
@@ -17,7 +22,8 @@ from epirun.version import ENGINE_VERSION, FORMAT_VERSION, __version__
 
 QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 MEASURES = ("final", "average", "peak", "peak_time")
-MESSAGE_BYTES = 6000
+MESSAGE_BYTES = 12_000
+_NUMBERS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -26,16 +32,25 @@ class Slot:
 
     offset: int
     dtype: str
+    size: int
 
 
-def scales(scenario: Scenario) -> dict[str, Array]:
-    return {
-        **{f"sweep_{name}": values for name, values in scenario.sweep.items()},
-        "time": scenario.grid.times(),
-        "quantile": np.array(QUANTILES),
-        "kept_path": np.arange(scenario.keep, dtype="<i4"),
-        "path": np.arange(scenario.paths, dtype="<i4"),
-    }
+def packed_messages(lines: Sequence[str]) -> Array:
+    """As they fill their slot; what does not fit is cut at a whole character, and marked."""
+    text = "\n".join(lines).encode()
+    if len(text) > MESSAGE_BYTES:
+        text = text[: MESSAGE_BYTES - 3].decode(errors="ignore").encode() + b"..."
+    return np.array(text, f"S{MESSAGE_BYTES}")
+
+
+def slabs(shape: Sequence[int], most: int) -> Iterator[tuple[slice, ...]]:
+    """Indices that cover an array in storage order, with up to `most` elements each."""
+    steps = [max(1, most // max(1, math.prod(shape[axis + 1 :]))) for axis in range(len(shape))]
+    cuts = [
+        [slice(i, i + step) for i in range(0, n, step)]
+        for n, step in zip(shape, steps, strict=True)
+    ]
+    return itertools.product(*cuts)
 
 
 def arrays(scenario: Scenario) -> dict[str, tuple[str, tuple[str, ...]]]:
@@ -67,17 +82,51 @@ def estimated_bytes(experiment: Experiment) -> int:
             "kept_path": s.keep,
             "path": s.paths,
         }
-        size += 8 * sum(lengths.values()) + MESSAGE_BYTES
+        size += 8 * (s.grid.saves + sum(s.shape)) + 4 * (s.keep + s.paths) + MESSAGE_BYTES
         for dtype, dimensions in arrays(s).values():
             count = s.points * math.prod(lengths[name] for name in dimensions)
             size += np.dtype(dtype).itemsize * count + 800
     return size
 
 
+class _PatientFile(io.FileIO):
+    """Keeps a failed write from HDF5, which cannot then close the file and may crash at exit."""
+
+    failure: BaseException | None = None
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while rest and not self.failure:
+                rest = rest[super().write(rest) :]
+        except (OSError, KeyboardInterrupt) as error:
+            self.failure = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except (OSError, KeyboardInterrupt) as error:
+            self.failure = self.failure or error
+            return 0
+
+
+@contextmanager
+def writing(path: Path, mode: Literal["w", "r+"]) -> Iterator[h5py.File]:
+    """Through a Python file, HDF5 takes no lock, which some file systems lack."""
+    with _PatientFile(path, "w+" if mode == "w" else mode) as raw:
+        try:
+            with h5py.File(raw, mode) as file:
+                yield file
+        finally:
+            if raw.failure:
+                raise raw.failure
+
+
 def create(path: Path, experiment: Experiment) -> dict[str, Slot]:
     """Write all the structure now, so that filling it in later is plain writing of bytes."""
     slots = {}
-    with path.open("w+b") as raw, h5py.File(raw, "w") as file:
+    with writing(path, "w") as file:
         file.attrs["format_version"] = FORMAT_VERSION
         file.attrs["epirun_version"] = __version__
         file.attrs["engine_version"] = ENGINE_VERSION
@@ -110,9 +159,7 @@ def _fill(group: h5py.Group, scenario: Scenario) -> dict[str, Slot]:
     ):
         group.attrs[key] = " ".join(names)
     group.attrs["swept"] = " ".join(scenario.sweep)
-    axes = {name: group.create_dataset(name, data=v) for name, v in scales(scenario).items()}
-    for name, axis in axes.items():
-        axis.make_scale(name)
+    axes = _scales(group, scenario)
     swept = [f"sweep_{name}" for name in scenario.sweep]
     slots = {"messages": _reserve(group, "messages", (), f"S{MESSAGE_BYTES}")}
     for name, (dtype, own) in arrays(scenario).items():
@@ -121,6 +168,19 @@ def _fill(group: h5py.Group, scenario: Scenario) -> dict[str, Slot]:
         for dimension, axis in zip(group[name].dims, dimensions, strict=True):
             dimension.attach_scale(axis)
     return slots
+
+
+def _scales(group: h5py.Group, scenario: Scenario) -> dict[str, h5py.Dataset]:
+    values = {f"sweep_{name}": axis for name, axis in scenario.sweep.items()}
+    values |= {"time": scenario.grid.times(), "quantile": np.array(QUANTILES)}
+    axes = {name: group.create_dataset(name, data=axis) for name, axis in values.items()}
+    for name, count in (("kept_path", scenario.keep), ("path", scenario.paths)):
+        axes[name] = group.create_dataset(name, (count,), "<i4")
+        for (part,) in slabs([count], _NUMBERS_AT_ONCE):
+            axes[name][part] = np.arange(*part.indices(count), dtype="<i4")
+    for name, axis in axes.items():
+        axis.make_scale(name)
+    return axes
 
 
 def _reserve(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: str) -> Slot:
@@ -135,4 +195,4 @@ def _reserve(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: str) -
     space = h5py.h5s.create_simple(shape) if shape else h5py.h5s.create(h5py.h5s.SCALAR)
     kind = h5py.h5t.py_create(np.dtype(dtype))
     dataset = h5py.h5d.create(parent.id, leaf.encode(), kind, space, dcpl=properties, lcpl=links)
-    return Slot(dataset.get_offset() or 0, dtype)
+    return Slot(dataset.get_offset() or 0, dtype, math.prod(shape))

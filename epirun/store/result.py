@@ -13,54 +13,71 @@ import numpy as np
 
 from epirun.errors import InputError, Place, choose_from
 from epirun.model.numeric import Array
+from epirun.store.places import backup_of, draft_folder, real_path
 from epirun.version import FORMAT_VERSION
+
+_OTHER_FILE = "Give a file that `epirun simulate` wrote."
+_DAMAGED = ("The file is truncated or damaged.", "Copy it again, or run its config with --force.")
 
 
 class ResultFile:
     """The file behind a Result, for epirun's own use."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._absolute = path, path.absolute()
-        with self._opened() as file:
+        self.path, self._absolute = path, real_path(path)
+        with self._opened(self._absolute) as file:
             self.attributes: dict[str, Any] = dict(file.attrs)
             version = self.attributes.get("format_version")
             if "epirun_version" not in self.attributes or not isinstance(version, np.integer):
                 raise self._refusal("This is not an epirun result.", _OTHER_FILE)
             if version > FORMAT_VERSION:
-                cause = (
-                    f"It has the newer format {version}; this epirun reads up to {FORMAT_VERSION}."
-                )
-                raise self._refusal(cause, "Upgrade epirun.")
-            self.fingerprint: str = self.attributes["fingerprint"]
-            self.overrides: list[str] = self.attributes["overrides"].splitlines()
-            self.config: str = file["config"].asstr()[()]
-            self.groups = {name: dict(group.attrs) for name, group in file["scenarios"].items()}
+                cause = f"It has the newer format {version}; this epirun reads up to"
+                raise self._refusal(f"{cause} {FORMAT_VERSION}.", "Upgrade epirun.")
+            try:
+                self.fingerprint: str = self.attributes["fingerprint"]
+                self.overrides: list[str] = self.attributes["overrides"].splitlines()
+                self.config: str = file["config"].asstr()[()]
+                self.groups = {name: dict(group.attrs) for name, group in file["scenarios"].items()}
+                whole = [self.names(n, "stored") and "swept" in g for n, g in self.groups.items()]
+            except (AttributeError, TypeError, ValueError):
+                whole = []
+            if not whole or not all(whole):
+                raise self._refusal(*_DAMAGED)
 
     def _refusal(self, cause: str, remedy: str) -> InputError:
         return InputError(cause, remedy, Place(str(self.path)))
 
     @contextmanager
-    def _opened(self) -> Iterator[h5py.File]:
-        if not self._absolute.is_file():
+    def _opened(self, path: Path) -> Iterator[h5py.File]:
+        if path.is_dir():
+            raise self._refusal("This is a folder.", _OTHER_FILE)
+        if not path.is_file():
+            if draft_folder(path).is_dir():
+                remedy = "Wait for it; if it was stopped, the same command goes on with it."
+                raise self._refusal("The run that writes this file has not finished.", remedy)
             raise self._refusal("There is no such file.", "Run `epirun simulate CONFIG` first.")
         try:
             # Through a Python file, HDF5 takes no lock, which some file systems lack.
-            with self._absolute.open("rb") as raw, h5py.File(raw, "r") as file:
+            with path.open("rb") as raw, h5py.File(raw, "r") as file:
                 yield file
         except PermissionError:
             raise self._refusal("It cannot be read.", "Check its permissions.") from None
         except (OSError, KeyError, RuntimeError, OverflowError) as error:
             if "signature not found" in str(error):
                 raise self._refusal("This is not an epirun result.", _OTHER_FILE) from None
-            remedy = "Copy it again, or run its config again with --force."
-            raise self._refusal("The file is truncated or damaged.", remedy) from None
+            raise self._refusal(*_DAMAGED) from None
 
     @contextmanager
     def scenario(self, name: str) -> Iterator[h5py.Group]:
-        with self._opened() as file:
-            if file.attrs["fingerprint"] != self.fingerprint:
-                raise self._refusal("Another run has replaced this file.", "Load it again.")
-            yield file["scenarios"][name]
+        """Always of the run that was loaded, which a later one may have made the backup."""
+        for path in (self._absolute, backup_of(self._absolute)):
+            if path.is_file():
+                with self._opened(path) as file:
+                    if file.attrs.get("fingerprint") == self.fingerprint:
+                        yield file["scenarios"][name]
+                        return
+        remedy = "Load it again. To keep several results, give each its own output file."
+        raise self._refusal("The file was replaced or removed after it was loaded.", remedy)
 
     def read(self, scenario: str, name: str, index: Any = ()) -> Array:
         """Part of an array, such as `read("base", "paths/I", np.s_[..., :5, :])`."""
@@ -88,9 +105,6 @@ class ResultFile:
         return int((self.length(scenario, "path") - self.read(scenario, "completed")).sum())
 
 
-_OTHER_FILE = "Give a file that `epirun simulate` wrote."
-
-
 class _ByState(Mapping[str, Array]):
     def __init__(self, file: ResultFile, scenario: str, group: str) -> None:
         self._file, self._scenario, self._group = file, scenario, group
@@ -100,6 +114,12 @@ class _ByState(Mapping[str, Array]):
         if name not in self._names:
             raise KeyError(f"There is no state `{name}`. {choose_from(str(name), self._names)}")
         return self._file.read(self._scenario, f"{self._group}/{name}")
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def _ipython_key_completions_(self) -> list[str]:
+        return list(self._names)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)
@@ -175,7 +195,7 @@ class Result(Mapping[str, ScenarioResult]):
     """A result file, by scenario name. With one scenario, `result.mean` is that scenario's."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._file = ResultFile(Path(path))
+        self._file = ResultFile(Path(path).expanduser())
         self._scenarios = {name: ScenarioResult(self._file, name) for name in self._file.groups}
         self.path = self._file.path
         self.config = self._file.config
@@ -196,7 +216,7 @@ class Result(Mapping[str, ScenarioResult]):
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in dir(first := next(iter(self.values()))):
-            raise AttributeError(name)
+            raise AttributeError(f"A result has no `{name}`.")
         if len(self) > 1:
             raise AttributeError(f"Choose a scenario first, as in result[{first.name!r}].{name}")
         return getattr(first, name)

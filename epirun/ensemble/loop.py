@@ -1,0 +1,83 @@
+"""Handing out blocks, writing them in order, and recording how far the run has come."""
+
+from __future__ import annotations
+
+import itertools
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from epirun.ensemble.blocks import Block, Plan
+from epirun.ensemble.progress import Progress
+from epirun.ensemble.runners import Runner
+from epirun.store.draft import Draft
+
+_CHECKPOINT_SECONDS = 0.5
+_TIMES_AS_LONG = 20  # the wait after a slow checkpoint, against the time that it took
+_PARTING_SECONDS = 0.25  # that a last checkpoint may delay the answer to Ctrl-C
+
+
+class _Checkpoints:
+    def __init__(self, draft: Draft) -> None:
+        self._draft, self._last, self._took = draft, time.monotonic(), 0.0
+
+    def now(self, progress: Progress) -> None:
+        began = time.monotonic()
+        self._draft.checkpoint(progress.to_arrays())
+        self._last, self._took = began, time.monotonic() - began
+
+    def if_due(self, progress: Progress) -> None:
+        if time.monotonic() - self._last >= max(_CHECKPOINT_SECONDS, _TIMES_AS_LONG * self._took):
+            self.now(progress)
+
+    def if_quick(self, progress: Progress) -> None:
+        if self._took < _PARTING_SECONDS:
+            with suppress(OSError):
+                self.now(progress)
+
+
+def run_blocks(
+    plans: Mapping[str, Plan],
+    runner: Runner,
+    draft: Draft,
+    progress: Progress,
+    show: Callable[[float], None],
+) -> None:
+    """Fill in the draft from `progress` on, up to its last checkpoint."""
+    scenarios = [plan.scenario for plan in plans.values()]
+    total = sum(s.points * s.paths * s.grid.steps for s in scenarios)
+    every_block = itertools.chain.from_iterable(plan.blocks() for plan in plans.values())
+    remaining = itertools.islice(every_block, progress.blocks, None)
+    under_way: deque[tuple[Block, Any]] = deque()
+    checkpoints = _Checkpoints(draft)
+
+    def report() -> None:
+        begun = sum(
+            (ticket.done() or runner.share_done(block)) * plans[block.scenario].path_steps(block)
+            for block, ticket in under_way
+        )
+        show((progress.path_steps + begun) / total)
+
+    try:
+        while True:
+            room = max(runner.capacity() - len(under_way), 0)
+            under_way.extend((b, runner.submit(b)) for b in itertools.islice(remaining, room))
+            if not under_way:
+                break
+            block, ticket = under_way[0]
+            outcome = runner.collect(ticket, report)
+            following, pieces = progress.after(block, outcome, plans[block.scenario])
+            draft.write(pieces)
+            progress = following
+            under_way.popleft()
+            del ticket, outcome, pieces
+            report()
+            checkpoints.if_due(progress)
+    except OSError:
+        raise  # a failed fsync succeeds the second time, and would vouch for data that is lost
+    except BaseException:
+        checkpoints.if_quick(progress)
+        raise
+    checkpoints.now(progress)

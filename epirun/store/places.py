@@ -1,0 +1,85 @@
+"""What lies beside a result: its backup, its draft, and the lock that admits one run at a time."""
+
+from __future__ import annotations
+
+import errno
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from epirun.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
+
+_NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS)
+_BAD_PLACE = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST, errno.ELOOP)
+
+
+def real_path(output: Path) -> Path:
+    """A link stays a link: the file that it names is written, on its own disk."""
+    return Path(os.path.realpath(output))
+
+
+def backup_of(output: Path) -> Path:
+    return Path(f"{real_path(output)}.bak")
+
+
+def draft_folder(output: Path) -> Path:
+    return Path(f"{real_path(output)}.partial")
+
+
+@contextmanager
+def exclusively(output: Path) -> Iterator[None]:
+    """Make the draft's folder and lock it. It is removed afterwards if it is left empty."""
+    from filelock import Timeout
+
+    folder = draft_folder(output)
+    path = folder / "lock"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        if error.errno not in _BAD_PLACE:
+            raise
+        cause = f"Nothing can be written at {output}: {error.strerror}."
+        raise InputError(cause, "Choose another file with -o.") from None
+    try:
+        try:
+            lock = _acquired(path)
+        except (Timeout, FileNotFoundError):  # or the holder has just removed the folder
+            raise RunError(
+                f"Another run is writing {output}. Wait for it, or choose another file."
+                f" If you are sure that none is, delete {path}*."
+            ) from None
+        try:
+            yield
+        finally:
+            # Unlinked while it is held: filelock turns back whoever then locks the nameless file.
+            # A marker, which has text in it, and a lock on Windows are removed by their release.
+            with suppress(OSError):
+                if not path.stat().st_size:
+                    path.unlink()
+            lock.release()
+    finally:
+        with suppress(OSError):
+            folder.rmdir()
+
+
+def _acquired(path: Path) -> BaseFileLock:
+    """The system's lock, which ends with its holder; without one, a file that names the holder."""
+    from filelock import FileLock, SoftFileLock
+
+    # The wait leaves time to notice a dead holder's marker and try again.
+    lock: BaseFileLock = FileLock(path, timeout=0.2)
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of filelock's own turn to a marker
+            lock.acquire()
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        lock = SoftFileLock(path.with_suffix(".holder"), timeout=0.2)
+        lock.acquire()
+    return lock
