@@ -1,0 +1,172 @@
+"""Panels, a title, a legend and notes, laid out as one figure."""
+
+from __future__ import annotations
+
+import math
+import string
+from collections.abc import Callable, Mapping, Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.transforms import ScaledTranslation
+
+from epirun.config.figure_spec import FigureSpec, Panel, axes_of, panels_of
+from epirun.figures import labels
+from epirun.figures.distributions import draw_distribution
+from epirun.figures.sheet import Canvas, Series, Sheet, scenario_label, series_of
+from epirun.figures.source import Source
+from epirun.figures.style import ALARM, NEUTRAL, SIZE
+from epirun.figures.sweep_panels import draw_sweep
+from epirun.figures.time_panels import draw_extinct, draw_phase, draw_regime, draw_states
+
+_PAINTERS: dict[str, Callable[[Canvas], None]] = {
+    **dict.fromkeys(("bands", "paths", "average"), draw_states),
+    **dict.fromkeys(("histogram", "density"), draw_distribution),
+    "extinct": draw_extinct,
+    "regime": draw_regime,
+    "phase": draw_phase,
+    "sweep": draw_sweep,
+}
+# In inches, by the number of columns. A journal's page is about 7.2 wide.
+_WIDTHS = {1: 5.0, 2: 7.2, 3: 7.2, 4: 8.4, 5: 10.0, 6: 12.0}
+_HEIGHTS = {1: 3.1, 2: 2.3, 3: 1.9}
+_GAP = 0.07
+_LETTER_WIDTH = 0.26
+_MOST_NOTES = 8
+
+
+def compose(
+    spec: FigureSpec, sources: Mapping[str, Source], warn: Callable[[str], None]
+) -> tuple[Figure, list[str]]:
+    """The figure, and what its reader must be told about the run."""
+    panels = list(panels_of(spec, {name: source.scenario for name, source in sources.items()}))
+    sheet = Sheet(sources, warn)
+    series = [_series(panel, sheet) for panel in panels]
+    for label in (each.label for group in series for each in group if each.label):
+        sheet.reserve_colour(label)
+    columns = min(spec.columns or _columns(panels, sheet), len(panels))
+    rows = math.ceil(len(panels) / columns)
+    height = _HEIGHTS.get(columns, 1.75) if columns > 1 or rows == 1 else 1.8
+    height += 0.5 * any(_is_map(panel, sheet) for panel in panels) * (columns < 3)
+    figure = Figure((_WIDTHS[columns], rows * height))
+    FigureCanvasAgg(figure)
+    grid = figure.add_gridspec(rows, columns)
+    used = list(dict.fromkeys(name for panel in panels for name in panel.scenarios))
+    for index, (panel, group) in enumerate(zip(panels, series, strict=True)):
+        axes = figure.add_subplot(grid[divmod(index, columns)])
+        _PAINTERS[panel.spec.show](Canvas(axes, panel, group, sheet))
+        letter = string.ascii_lowercase[index] if len(panels) > 1 else ""
+        _entitle(
+            axes, letter, _panel_title(panel, group, len(used) > 1), _WIDTHS[columns] / columns
+        )
+    cautions = _cautions([sources[name] for name in used])
+    _surround(figure, spec.title, sheet, cautions)
+    return figure, cautions
+
+
+def _swept_axes(panel: Panel, sheet: Sheet) -> list[str]:
+    scenario = sheet.sources[panel.scenarios[0]].scenario
+    return axes_of(panel.spec, scenario) if panel.spec.show == "sweep" else []
+
+
+def _series(panel: Panel, sheet: Sheet) -> list[Series]:
+    return series_of(panel, sheet, _swept_axes(panel, sheet))
+
+
+def _is_map(panel: Panel, sheet: Sheet) -> bool:
+    return len(_swept_axes(panel, sheet)) == 2
+
+
+def _columns(panels: Sequence[Panel], sheet: Sheet) -> int:
+    """A row for each scenario, if they have the same few panels."""
+    count, groups = len(panels), len({panel.scenarios for panel in panels})
+    if any(_is_map(panel, sheet) for panel in panels):
+        return 2
+    each = count // groups
+    in_rows = all(p.scenarios == panels[i - i % each].scenarios for i, p in enumerate(panels))
+    if groups > 1 and each * groups == count and 2 <= each <= 4 and in_rows:
+        return each
+    return 2 if count in (2, 4) else 4 if count in (7, 8) or count > 9 else 3
+
+
+def _panel_title(panel: Panel, series: Sequence[Series], name_scenario: bool) -> str:
+    words = list(dict.fromkeys(value for each in series for value in each.held))
+    if panel.spec.title:
+        words.insert(0, labels.plain(panel.spec.title, 120))
+    elif name_scenario and len(panel.scenarios) == 1:
+        words.insert(0, scenario_label(series[0].source))
+    return labels.plain(", ".join(words).replace(r"\$", "$"), 160)
+
+
+def _entitle(axes: Axes, letter: str, title: str, inches: float) -> None:
+    indent = _LETTER_WIDTH * bool(letter)
+    text = labels.wrapped(title, inches - indent - 0.45, SIZE)
+    if letter:
+        # Blank lines keep the letter level with the first line of the title.
+        axes.set_title(f"({letter})" + "\n" * text.count("\n"), loc="left", fontweight="bold")
+    heading = axes.set_title(text, loc="center", x=0, ha="left")
+    shift = ScaledTranslation(indent, 0, axes.figure.dpi_scale_trans)
+    heading.set_transform(heading.get_transform() + shift)
+
+
+def _cautions(sources: Sequence[Source]) -> list[str]:
+    found = []
+    for source in sources:
+        total = source.scenario.paths * source.scenario.points
+        where = f"{source.name}: " if len(source.result.groups) > 1 else ""
+        if source.failed == total:
+            found.append(f"{where}Every path failed; any that is drawn ends where it failed.")
+        elif source.failed:
+            found.append(f"{where}{source.failed:,} of {total:,} paths failed and are left out.")
+    if len(found) > _MOST_NOTES:
+        failed = sum(source.failed for source in sources)
+        found = [f"{failed:,} paths failed, in {len(found)} scenarios, and are left out."]
+    if overrides := sources[0].result.overrides:
+        found.append(f"Run with changes to the config: {', '.join(overrides)}.")
+    return found
+
+
+def _surround(figure: Figure, title: str | None, sheet: Sheet, cautions: Sequence[str]) -> None:
+    """The figure grows to hold each of these, so that none can cover the data."""
+    width, height = figure.get_size_inches()
+    inches = figure.dpi_scale_trans
+
+    def write(text: str, y: float, size: float, **style: str) -> float:
+        lines = labels.wrapped(text, width - 0.3, size)
+        artist = figure.text(width / 2, y, lines, {"ha": "center", "va": "bottom", **style})
+        artist.set(fontsize=size, transform=inches)
+        return y + artist.get_window_extent().height / figure.dpi + _GAP
+
+    bottom = _GAP
+    notes = " ".join(list(sheet.notes)[:_MOST_NOTES])
+    for text, colour in ((notes, NEUTRAL), (labels.plain(" ".join(cautions), 900), ALARM)):
+        bottom = write(text, bottom, SIZE - 0.5, color=colour) if text else bottom
+    if legend := _legend(figure, sheet, bottom):
+        bottom += legend.get_window_extent().height / figure.dpi
+    top = bottom + height
+    total = write(labels.plain(title), top + _GAP / 2, SIZE + 2) if title else top
+    figure.set_size_inches(width, math.ceil(total * 50) / 50)
+    total = figure.get_figheight()
+    area = (0.005, bottom / total, 0.99, height / total)
+    figure.set_layout_engine("constrained", rect=area, h_pad=0.05, w_pad=0.05)
+
+
+def _legend(figure: Figure, sheet: Sheet, bottom: float) -> Legend | None:
+    keys = sheet.legend()
+    for rows in range(1, len(keys) + 1):
+        legend = figure.legend(
+            list(keys.values()),
+            [f" {label}" if label.startswith("_") else label for label in keys],
+            loc="lower center",
+            bbox_to_anchor=(figure.get_figwidth() / 2, bottom),
+            bbox_transform=figure.dpi_scale_trans,
+            borderaxespad=0,
+            borderpad=0.2,
+            ncols=math.ceil(len(keys) / rows),
+        )
+        if legend.get_window_extent().width < 0.98 * figure.bbox.width or rows == len(keys):
+            return legend
+        legend.remove()
+    return None

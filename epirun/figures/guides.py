@@ -1,0 +1,129 @@
+"""What is laid over the data: equilibria, levels, curves, slopes and boundaries."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.patheffects import Normal, Stroke
+
+from epirun.config.figure_spec import LineSpec, parse_figure_formula, variables_of
+from epirun.figures import labels
+from epirun.figures.scales import drawable
+from epirun.figures.sheet import Canvas, Series
+from epirun.figures.values import Region, margin_of, value_of
+from epirun.model.expr import CONDITIONS, Expr, node, number, symbol
+from epirun.model.numeric import Array
+
+FINE = 401
+
+_HALO = [
+    Stroke(linewidth=2.8, foreground="white", dashes={"dash_offset": 0, "dash_list": None}),
+    Normal(),
+]
+
+
+def label_of(line: LineSpec) -> str:
+    if line.label:
+        return labels.plain(line.label, 80)
+    formula = parse_figure_formula(line.value or line.slope or "")
+    if formula.op in CONDITIONS:
+        return f"boundary of {labels.formula(formula)}"
+    return "slope " * bool(line.slope) + labels.formula(formula)
+
+
+def condition_of(line: LineSpec, region: Region) -> Expr | None:
+    """The line's formula, if it is true or false and not a number."""
+    formula = parse_figure_formula(line.value or line.slope or "")
+    if line.value and formula.op == "sym":
+        name, quantities = formula.value, region.source.scenario.quantities
+        is_named = name in quantities and quantities[name].op in CONDITIONS
+        if is_named or name.startswith("verdict.") or name.endswith((".stable", "_stable")):
+            return node("gt", formula, number(0.5))
+    return formula if line.value and formula.op in CONDITIONS else None
+
+
+def facts_for(
+    canvas: Canvas, formula: Expr, region: Region, quiet: bool = False
+) -> dict[str, Array] | None:
+    """None, with a note, where the analysis has no value to give."""
+    facts = region.facts(formula, variables_of(canvas.panel))
+    if (reason := region.why_not(facts)) and not quiet:
+        canvas.sheet.note(labels.plain(f"Not drawn for {region.source.name}: {reason}"), True)
+    return None if reason else facts
+
+
+def equilibrium(canvas: Canvas, series: Series, kind: str, state: str) -> float:
+    if state not in series.source.scenario.system.states:
+        return np.nan
+    name = f"{kind.replace('-', '_')}.{state}"
+    facts = facts_for(canvas, symbol(name), Region.whole(series.source, series.point))
+    return float(facts[name]) - series.source.origin(state, series.point) if facts else np.nan
+
+
+def draw_equilibria(canvas: Canvas, series: Series) -> None:
+    for kind in canvas.spec.equilibria:
+        level = equilibrium(canvas, series, kind, series.state)
+        if np.isfinite(level):
+            canvas.y.include(level)
+            label = f"{kind} equilibrium"
+            canvas.axes.axhline(level, label=label, zorder=4, **canvas.sheet.guide(label))
+
+
+def draw_lines(
+    canvas: Canvas, series: Series, x: Array, start: float = np.nan, area: float = 1.0
+) -> None:
+    """Over a panel of time or of a distribution. A slope sets out from the height `start`."""
+    region = Region.whole(series.source, series.point)
+    for line in canvas.spec.lines or []:
+        condition = condition_of(line, region)
+        formula = condition or parse_figure_formula(line.value or line.slope or "")
+        facts = facts_for(canvas, formula, region)
+        if facts is None:
+            continue
+        known = facts | dict.fromkeys(variables_of(canvas.panel), x)
+        y = np.broadcast_to(value_of(margin_of(formula) if condition else formula, known), x.shape)
+        if condition:
+            draw_crossings(canvas, x, y, label_of(line))
+            continue
+        with np.errstate(all="ignore"):
+            if line.slope:
+                y = start * np.exp(y * (x - x[0]))
+            if line.normalise:
+                y = y * area / np.trapezoid(np.where(np.isfinite(y), y, 0), x)
+        # A level is always in view; a curve may leave it, since it could dwarf the data.
+        is_level = np.all(y == y[0])
+        canvas.y.include(y if is_level else y[(y >= canvas.y.low) & (y <= 1.3 * canvas.y.high)])
+        draw_curve(canvas, x, y, label_of(line))
+
+
+def draw_curve(canvas: Canvas, x: Array, y: Array, label: str) -> None:
+    if np.all(np.isnan(y := drawable(y))):
+        canvas.sheet.note("A line has no finite value, and is not drawn.", True)
+    else:
+        canvas.axes.plot(x, y, label=label, zorder=4, **canvas.sheet.guide(label))
+
+
+def draw_crossings(canvas: Canvas, x: Array, margin: Array, label: str) -> None:
+    """An upright line wherever the margin changes sign."""
+    before, after = margin[:-1], margin[1:]
+    changes = ((before > 0) != (after > 0)) & np.isfinite(before) & np.isfinite(after)
+    for i in np.flatnonzero(changes)[:50]:
+        root = x[i] + (x[i + 1] - x[i]) * before[i] / (before[i] - after[i])
+        canvas.axes.axvline(root, label=label, zorder=4, **canvas.sheet.guide(label))
+
+
+def draw_boundary(
+    canvas: Canvas, axes: Sequence[Array], formula: Expr, known: Mapping[str, Any], label: str
+) -> bool:
+    """The curve on which a condition changes or a formula is zero, and whether there is one."""
+    from contourpy import contour_generator
+
+    margin = np.broadcast_to(value_of(margin_of(formula), known), tuple(map(len, axes)))
+    pieces = contour_generator(axes[0], axes[1], np.ma.masked_invalid(margin.T)).lines(0)
+    for piece in pieces:
+        x, y = np.asarray(piece).T
+        style = canvas.sheet.guide(label)
+        canvas.axes.plot(x, y, label=label, zorder=4, path_effects=_HALO, **style)
+    return bool(len(pieces))

@@ -1,0 +1,89 @@
+"""Text for figures: names are typeset, and a user's words stay plain."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from functools import cache
+
+from matplotlib.mathtext import MathTextParser
+
+from epirun.config.experiment import Scenario
+from epirun.errors import shorten
+from epirun.model import printing
+from epirun.model.expr import Expr, substitute, symbol
+from epirun.model.latex import latex, name_latex
+from epirun.model.typeset import split_name
+
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_WORDS = {"extinct": "share extinct", "extinction_time": "extinction time"}
+_WORDS |= {"growth_rate": "growth rate"}
+_MEASURES = {"average": "time average of", "final": "final", "peak": "peak of"}
+_MEASURES |= {"peak_time": "time of the peak of"}
+_LONGEST_NAME, _LONGEST_FORMULA = 24, 48
+
+
+def plain(text: str, longest: int = 300) -> str:
+    """One line in which nothing is read as mathematics."""
+    return shorten(" ".join(text.split()), longest).replace("$", r"\$")
+
+
+def wrapped(text: str, inches: float, points: float) -> str:
+    """Broken into lines of about that width. Chinese breaks anywhere."""
+    room, lines = inches * 72 / (0.56 * points), [""]
+    for word in re.findall(r" ?(?:\\\$|[^ \u2e80-\uffff]){1,20}| ?.", text.replace(" = ", "\0=\0")):
+        if lines[-1] and _width(lines[-1] + word) > room:
+            lines.append(word.lstrip())
+        else:
+            lines[-1] += word
+    return "\n".join(lines).replace("\0", " ")
+
+
+def _width(text: str) -> float:
+    return sum(1.8 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
+
+
+@cache
+def _mathematics(source: str, otherwise: str) -> str:
+    if not source.isascii():  # mathtext has no fallback fonts
+        return otherwise
+    try:
+        MathTextParser("path").parse(f"${source}$")
+    except (ValueError, RecursionError):
+        return otherwise
+    return f"${source}$"
+
+
+def name(text: str) -> str:
+    if len(text) > _LONGEST_NAME:
+        return plain(text, _LONGEST_NAME)
+    return _mathematics(name_latex(text), text)
+
+
+def plain_name(text: str) -> str:
+    """The nearest to typeset that can stand among a user's words."""
+    stem, index = split_name(text)
+    if index and not index.isdigit():
+        return plain(text, _LONGEST_NAME)
+    return plain(stem + index.translate(_SUBSCRIPTS), _LONGEST_NAME)
+
+
+def swept(text: str, scenario: Scenario, typeset: bool = True) -> str:
+    start = f"({scenario.grid.start:g})" if text in scenario.system.states else ""
+    return (name(text) if typeset else plain_name(text)) + start
+
+
+def formula(expression: Expr) -> str:
+    if expression.op == "sym" and expression.value in _WORDS:
+        return _WORDS[expression.value]
+    if expression.op in _MEASURES:
+        return f"{_MEASURES[expression.op]} {name(expression.args[0].value)}"
+    text = printing.text(expression)
+    if len(text) > _LONGEST_FORMULA or re.search(r"[^\W\d]\w*\.|growth_rate|peak_time", text):
+        words = {n: symbol(_WORDS.get(n, n)) for n in expression.names}
+        return plain(printing.text(substitute(expression, words)), _LONGEST_FORMULA)
+    return _mathematics(latex(expression), text)
+
+
+def number(value: float) -> str:
+    return f"{value:.6g}".replace("-", "−")

@@ -1,0 +1,124 @@
+"""Axis ends and tick labels that stay readable at any size of number."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axis import Axis
+from matplotlib.ticker import FixedLocator, Formatter, MaxNLocator, NullLocator
+
+from epirun.model.numeric import Array
+
+# Matplotlib's own arithmetic overflows beyond these.
+LARGEST, SMALLEST = 1e280, 1e-280
+
+
+def drawable(values: Any) -> Array:
+    array = np.asarray(values, dtype=float)
+    return np.where(np.abs(array) <= LARGEST, array, np.nan)
+
+
+class Extent:
+    """The span of what has been drawn along one axis."""
+
+    def __init__(self, log: bool = False) -> None:
+        self.log, self.low, self.high = log, math.inf, -math.inf
+        self.hides_values = False
+
+    def __bool__(self) -> bool:
+        return self.low <= self.high
+
+    def include(self, values: Any) -> Array:
+        array = drawable(values)
+        shown = array > 0 if self.log else ~np.isnan(array)
+        self.hides_values |= self.log and bool(np.any(array <= 0))
+        self.low = float(np.min(array, where=shown, initial=self.low))
+        self.high = float(np.max(array, where=shown, initial=self.high))
+        return array
+
+    def ends(self, margin: float = 0.04) -> tuple[float, float]:
+        if not self:
+            return (1, 10) if self.log else (0, 1)
+        if self.log:
+            low, high = (math.log10(max(end, SMALLEST)) for end in (self.low, self.high))
+            pad = margin * (high - low) if high - low > 1e-7 else 0.5
+            return 10 ** (low - min(pad, 5)), 10 ** (high + min(pad, 5))
+        low, high, size = self.low, self.high, max(abs(self.low), abs(self.high))
+        if size < SMALLEST:
+            return -margin, 1
+        if high - low < 1e-7 * size:  # a constant, but for rounding
+            return low - 0.1 * size, high + 0.1 * size
+        if margin and 0 < low < 0.15 * high:
+            low = 0
+        return low - margin * (high - low), high + margin * (high - low)
+
+
+class _WholeLabels(Formatter):
+    """Each tick says its own value, with no offset or factor in a corner."""
+
+    def __init__(self, log: bool) -> None:
+        self.log = log
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x:.10g}"
+
+    def format_ticks(self, values: Sequence[float]) -> list[str]:
+        size = max(map(abs, values), default=0)
+        least = min(values, default=0) if self.log else size
+        ticks = [0.0 if abs(v) < 1e-12 * size and not self.log else v for v in values]
+        if size and not (least >= 1e-3 and size < 2e6):
+            return [_scientific(tick) for tick in ticks]
+        if self.log:
+            return [f"{tick:.10g}" for tick in ticks]
+        places = max(
+            len(f"{tick:.12g}".partition(".")[2]) if "e" not in f"{tick:.12g}" else 6
+            for tick in ticks or [0]
+        )
+        commas = "," if size >= 1e4 else ""
+        return [f"{tick:{commas}.{places}f}".replace("-", "−") for tick in ticks]
+
+
+def _scientific(value: float) -> str:
+    if not value:
+        return "0"
+    digits, _, exponent = f"{value:.9e}".partition("e")
+    factor = "" if float(digits) == 1 else rf"{float(digits):.10g}{{\times}}"
+    return rf"$\mathdefault{{{factor}10^{{{int(exponent)}}}}}$"
+
+
+def set_ticks(axis: Axis, ends: Sequence[float], log: bool = False, whole: bool = False) -> None:
+    low, high = ends
+    size = max(abs(low), abs(high))
+    is_wide = not 1e-2 <= size < 1e4 or high - low < 1e-2 * size
+    bins = 3 if is_wide and getattr(axis, "axis_name", "") == "x" else 5
+    if log and math.log10(high) - math.log10(low) >= 1:
+        powers = MaxNLocator(5, integer=True).tick_values(math.log10(low), math.log10(high))
+        factors = (1,) if math.log10(high) - math.log10(low) > 2 else (1, 3)
+        ticks = [f * 10.0**p for p in powers if p == int(p) and abs(p) < 300 for f in factors]
+    else:
+        steps = [1, 2, 5, 10] if bins == 3 else [1, 2, 2.5, 5, 10]
+        locator = MaxNLocator(bins, steps=steps, integer=whole, min_n_ticks=3 - whole)
+        ticks = list(locator.tick_values(low, high))
+    slack = 0 if log else 1e-9 * (high - low)
+    axis.set_major_locator(
+        FixedLocator(
+            [
+                t
+                for t in ticks
+                if low * (1 - 1e-9 * log) - slack <= t <= high * (1 + 1e-9 * log) + slack
+            ]
+        )
+    )
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(_WholeLabels(log))
+
+
+def is_geometric(values: Array) -> bool:
+    """Whether sorted values lie more evenly on a log axis."""
+    if len(values) < 3 or values[0] <= 0 or values[-1] < 10 * values[0]:
+        return False
+    linear, log = (np.diff(v).max() / (v[-1] - v[0]) for v in (values, np.log(values)))
+    return bool(log < linear)

@@ -1,0 +1,118 @@
+"""One scenario of a result, read a slice at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epirun.config.experiment import Experiment
+from epirun.config.figure_spec import position_on
+from epirun.config.load import amended
+from epirun.figures import labels
+from epirun.model.expr import Expr
+from epirun.model.numeric import Array, evaluate
+from epirun.store.result import ResultFile
+
+if TYPE_CHECKING:
+    from epirun.analysis.facts import Facts
+
+VALUES_AT_ONCE = 1_000_000
+
+# A position along each swept name that is held.
+Point = Mapping[str, int]
+
+
+class Source:
+    def __init__(self, experiment: Experiment, result: ResultFile, name: str) -> None:
+        self.result, self.name, self.scenario = result, name, experiment.scenarios[name]
+        title = self.scenario.spec.title
+        self.title = title if title and title != experiment.wording.get("title") else None
+        self._facts: dict[Any, Facts] = {}
+
+    @cached_property
+    def times(self) -> Array:
+        return self.result.read(self.name, "time")
+
+    @cached_property
+    def failed(self) -> int:
+        return self.result.failed(self.name)
+
+    def read(self, array: str, point: Point, *index: Any) -> Array:
+        """Swept names that `point` does not hold lead, in the scenario's order."""
+        swept = (point.get(name, slice(None)) for name in self.scenario.sweep)
+        return self.result.read(self.name, array, (*swept, *index))
+
+    def window(self, span: Sequence[float]) -> slice:
+        """The saved times that cover a span."""
+        first = np.searchsorted(self.times, span[0], side="right") - 1
+        return slice(max(int(first), 0), int(np.searchsorted(self.times, span[1])) + 1)
+
+    def kept(self, point: Point, count: int) -> list[int]:
+        """The first stored paths that completed; if there is none, those that failed."""
+        looked_at = min(self.scenario.keep, count + self.failed, VALUES_AT_ONCE)
+        completed = np.flatnonzero(self.read("per_path/status", point, slice(looked_at)) == 0)
+        return [int(k) for k in (completed if completed.size else range(looked_at))[:count]]
+
+    def paths(self, array: str, point: Point, which: list[int], window: slice) -> Array:
+        if not which:
+            return np.empty((0, len(self.times[window])))
+        return self.read(array, point, which, window)
+
+    def path_slices(self, point: Point) -> Iterator[slice]:
+        points = math.prod(len(v) for n, v in self.scenario.sweep.items() if n not in point)
+        size = max(VALUES_AT_ONCE // points, 1)
+        return (slice(first, first + size) for first in range(0, self.scenario.paths, size))
+
+    def measure(self, part: Expr, point: Point, paths: slice) -> Array:
+        if part.args:
+            return self.read(f"per_path/{part.op}/{part.args[0].value}", point, paths)
+        times = self.read("per_path/extinction_time", point, paths)
+        return ~np.isnan(times) if part.value == "extinct" else times
+
+    def held(self, at: Mapping[str, float], free: Sequence[str]) -> dict[str, int]:
+        """Each name that is not free, at the value asked for or else its middle one."""
+        point = {}
+        for name, axis in self.scenario.sweep.items():
+            if name not in free:
+                asked = position_on(axis, at[name]) if name in at else None
+                point[name] = int(np.argsort(axis)[len(axis) // 2]) if asked is None else asked
+        return point
+
+    def spread(self, name: str, count: int) -> list[int]:
+        """Up to `count` positions from the least value of a swept name to the greatest."""
+        order = np.argsort(self.scenario.sweep[name])
+        chosen = np.unique(np.linspace(0, len(order) - 1, min(count, len(order))).round())
+        return [int(position) for position in order[chosen.astype(int)]]
+
+    def describe(self, point: Point) -> list[str]:
+        return [
+            f"{labels.swept(name, self.scenario, typeset=False)} = "
+            + labels.number(self.scenario.sweep[name][position])
+            for name, position in point.items()
+        ]
+
+    def facts(self, positions: Mapping[str, Sequence[int]]) -> Facts:
+        """The analysis of part of the sweep only, since each point can be costly."""
+        from epirun.analysis.facts import Facts
+
+        scenario = self.scenario
+        sweep = {n: [float(axis[i]) for i in positions[n]] for n, axis in scenario.sweep.items()}
+        identity = tuple(map(tuple, sweep.values()))
+        if identity not in self._facts:
+            is_whole = all(sweep[name] == list(axis) for name, axis in scenario.sweep.items())
+            part = scenario if is_whole else amended(scenario, {"sweep": sweep})
+            self._facts[identity] = Facts(part)
+        return self._facts[identity]
+
+    def origin(self, state: str, point: Point) -> float:
+        """What a linearised run measures a state from."""
+        scenario = self.scenario
+        if not scenario.centre:
+            return 0.0
+        positions = [point[name] for name in scenario.sweep]
+        flat = int(np.ravel_multi_index(positions, scenario.shape)) if positions else 0
+        return float(evaluate(scenario.centre[state], scenario.inputs_at(flat)))

@@ -1,0 +1,192 @@
+"""A value against one swept name, or as a heat map over two."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LogNorm, Normalize
+
+from epirun.config.figure_spec import LineSpec, axes_of, measures_in, parse_figure_formula
+from epirun.figures import guides, labels
+from epirun.figures.scales import Extent, is_geometric, set_ticks
+from epirun.figures.sheet import Canvas, Series
+from epirun.figures.style import NEUTRAL
+from epirun.figures.values import (
+    Estimate,
+    Region,
+    is_share,
+    margin_of,
+    mean_over_paths,
+    of_the_analysis,
+    value_of,
+)
+from epirun.model.expr import Expr
+from epirun.model.numeric import Array
+
+_ZERO_GROWTH = LineSpec(value="growth_rate > 0", label="growth rate = 0")
+_MOST_MARKERS = 32
+_MOST_VECTOR_CELLS = 2500
+
+
+def draw_sweep(canvas: Canvas) -> None:
+    formula = parse_figure_formula(canvas.panel.value or "")
+    names = axes_of(canvas.spec, canvas.series[0].source.scenario)
+    if len(names) == 2:
+        _draw_map(canvas, canvas.series[0], formula, names)
+        return
+    sweeps = [np.sort(series.source.scenario.sweep[names[0]]) for series in canvas.series]
+    canvas.x.log = all(map(is_geometric, sweeps))
+    for series in canvas.series:
+        whole = Region.whole(series.source, series.point, names)
+        _draw_curve(canvas, series, *_estimate(canvas, formula, whole))
+        _draw_lines(canvas, whole)
+    if canvas.y and is_share(formula) and not canvas.y.log:
+        canvas.y.include([0, 1])
+    if canvas.y.low < 0 < canvas.y.high and not is_share(formula):
+        canvas.axes.axhline(0, color=NEUTRAL, linewidth=0.5, zorder=1)
+    x_label = labels.swept(names[0], canvas.series[0].source.scenario)
+    canvas.finish(x_label, _value_label(formula), canvas.x.ends(0.02))
+
+
+def _value_label(formula: Expr) -> str:
+    is_condition = is_share(formula) and formula.op != "sym" and measures_in(formula)
+    return "share with " * bool(is_condition) + labels.formula(formula)
+
+
+def _estimate(canvas: Canvas, formula: Expr, whole: Region) -> tuple[Region, Estimate]:
+    if not measures_in(formula):
+        region = whole.thinned_for(formula)
+        guides.facts_for(canvas, formula, region)
+        return region, of_the_analysis(formula, region)
+    estimate, paths = mean_over_paths(formula, whole), whole.source.scenario.paths
+    canvas.sheet.note(
+        f"Means over {paths:,} paths at each point." if paths > 1 else "One path at each point."
+    )
+    if estimate.is_partial:
+        canvas.sheet.note(labels.plain(f"Paths with no {canvas.panel.value} are left out of it."))
+    return whole, estimate
+
+
+def _draw_curve(canvas: Canvas, series: Series, region: Region, estimate: Estimate) -> None:
+    x, colour = region.axes[0], canvas.colour(series)
+    if np.any(estimate.high - estimate.low > 1e-6 * np.abs(estimate.value)):
+        canvas.band(x, estimate.low, estimate.high, "interval", color=colour, alpha=0.25)
+        canvas.sheet.area_key("95% confidence", 0.25)
+        if len(x) == 1:
+            canvas.axes.vlines(x, estimate.low, estimate.high, colour, alpha=0.25, linewidth=6)
+    marker = "o" if len(x) <= _MOST_MARKERS else ""
+    style = {"color": colour, "linewidth": 1.3, "marker": marker, "markersize": 2.5}
+    canvas.line(x, estimate.value, "value", **style)
+
+
+def _lines_of(canvas: Canvas, region: Region) -> Sequence[LineSpec]:
+    if canvas.spec.lines is not None:
+        return canvas.spec.lines
+    scenario = region.source.scenario
+    moves_growth = set(region.free) - set(scenario.system.states)
+    return (
+        [_ZERO_GROWTH]
+        if scenario.system.infected and moves_growth and len(canvas.series) == 1
+        else []
+    )
+
+
+def _draw_lines(canvas: Canvas, whole: Region) -> None:
+    for line in _lines_of(canvas, whole):
+        condition = guides.condition_of(line, whole)
+        formula = condition or parse_figure_formula(line.value or "")
+        region, label = whole.thinned_for(formula), guides.label_of(line)
+        facts = guides.facts_for(canvas, formula, region, quiet=line is _ZERO_GROWTH)
+        if facts is None:
+            continue
+        if len(region.free) == 2:
+            axes, known = _refined(region, facts)
+            label += " = 0" * (not (condition or line.label))
+            if (
+                not guides.draw_boundary(canvas, axes, formula, known, label)
+                and line is _ZERO_GROWTH
+            ):
+                sign = "positive" if np.nanmax(facts["growth_rate"]) > 0 else "negative or zero"
+                canvas.sheet.note(f"The growth rate is {sign} over the whole map.")
+            continue
+        values = np.broadcast_to(value_of(margin_of(formula), facts), region.shape)
+        if condition:
+            guides.draw_crossings(canvas, region.axes[0], values, label)
+        else:
+            guides.draw_curve(canvas, region.axes[0], canvas.y.include(values), label)
+
+
+def _refined(region: Region, facts: dict[str, Array]) -> tuple[list[Array], dict[str, Array]]:
+    """The facts interpolated to a finer grid, on which a boundary keeps its corners."""
+    axes, known = [], dict(facts)
+    for dimension, coarse in enumerate(region.axes):
+        positions = np.linspace(0, len(coarse) - 1, max(guides.FINE, len(coarse)))
+        below = np.minimum(positions.astype(int), max(len(coarse) - 2, 0))
+        above = np.minimum(below + 1, len(coarse) - 1)
+        weight = np.expand_dims(positions - below, 1 - dimension)
+        axes.append(np.interp(positions, np.arange(len(coarse)), coarse))
+        known = {
+            name: (1 - weight) * v.take(below, dimension) + weight * v.take(above, dimension)
+            for name, v in known.items()
+        }
+    return axes, known
+
+
+def _cell_edges(values: Array, log: bool) -> Array:
+    if log:
+        return np.exp(_cell_edges(np.log(values), False))
+    if len(values) == 1:
+        return np.asarray(values[0] + np.array([-0.1, 0.1]) * (abs(values[0]) or 1))
+    middles = (values[1:] + values[:-1]) / 2
+    return np.concatenate([[2 * values[0] - middles[0]], middles, [2 * values[-1] - middles[-1]]])
+
+
+def _draw_map(canvas: Canvas, series: Series, formula: Expr, names: Sequence[str]) -> None:
+    axes, whole = canvas.axes, Region.whole(series.source, series.point, names)
+    region, estimate = _estimate(canvas, formula, whole)
+    logs = [is_geometric(values) for values in whole.axes]
+    edges = [_cell_edges(values, log) for values, log in zip(region.axes, logs, strict=True)]
+    extent = Extent(canvas.spec.scale == "log")
+    values = extent.include(estimate.value)
+    colours, ends = _colouring(canvas, formula, extent)
+    is_large = values.size > _MOST_VECTOR_CELLS
+    mesh = axes.pcolormesh(*edges, np.ma.masked_invalid(values.T), rasterized=is_large, **colours)
+    if not extent:
+        canvas.say("no values")
+    elif np.isnan(values).any() or extent.hides_values:
+        canvas.sheet.note("Grey cells have no value that the scale can show.")
+    axes.set_facecolor("#D8D8D8")
+    axes.spines[:].set_visible(True)
+    beyond = int(bool(extent) and extent.low < ends[0]) + 2 * int(
+        bool(extent) and extent.high > ends[1]
+    )
+    bar = axes.figure.colorbar(
+        mesh, ax=axes, extend=("neither", "min", "max", "both")[beyond], pad=0.03
+    )
+    bar.set_label(canvas.y_label(_value_label(formula)))
+    set_ticks(bar.ax.yaxis, ends, extent.log)
+    for axis, name, log, edge in zip("xy", names, logs, edges, strict=True):
+        label, span = labels.swept(name, series.source.scenario), (edge[0], edge[-1])
+        axes.set(**{f"{axis}lim": span, f"{axis}label": label})
+        axes.set(**{f"{axis}scale": "log" if log else "linear"})
+        set_ticks(getattr(axes, f"{axis}axis"), span, log)
+    _draw_lines(canvas, whole)
+
+
+def _colouring(
+    canvas: Canvas, formula: Expr, extent: Extent
+) -> tuple[dict[str, Any], Sequence[float]]:
+    """Values of both signs get two hues that meet at zero."""
+    low, high = canvas.spec.range or extent.ends(0)
+    if extent.log:
+        return {"cmap": "viridis", "norm": LogNorm(low, high)}, (low, high)
+    if not canvas.spec.range and is_share(formula):
+        low, high = 0, 1
+    elif not canvas.spec.range and low < 0 < high:
+        low, high = -max(-low, high), max(-low, high)
+    return {"cmap": "RdBu_r" if low == -high else "viridis", "norm": Normalize(low, high)}, (
+        low,
+        high,
+    )
