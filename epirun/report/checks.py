@@ -1,0 +1,135 @@
+"""One test of a claim in one scenario.
+
+Truth has three values, so that `and` is the minimum and `or` the maximum (Kleene's logic).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from epirun.config.claim_spec import TestSpec, Verdict, parse_claim_formula, printed_number
+from epirun.model import printing
+from epirun.model.expr import COMPARISONS, Expr, symbol
+from epirun.model.numeric import Array
+from epirun.report.estimates import Estimator, UndecidableError, error_of, value_of
+
+FALSE, UNSURE, TRUE = -1, 0, 1
+VERDICTS: dict[int, Verdict] = {FALSE: "refuted", UNSURE: "undecided", TRUE: "confirmed"}
+STANDARD_ERRORS = 3
+
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Check:
+    """Arrays have a leading axis while an unknown input is being varied."""
+
+    scenario: str
+    statement: str
+    printed: str = ""
+    values: dict[str, Array] = field(default_factory=dict)  # estimates, by what they are of
+    truth: Array | None = None  # None if the value is only shown
+    gap: Array | None = None  # computed minus stated, which is zero where they agree
+    reason: str = ""
+
+
+def run_test(test: TestSpec, estimator: Estimator, named: dict[str, Array]) -> list[Check]:
+    where = estimator.scenario.name + "".join(f", {n} = {v:g}" for n, v in test.parameters.items())
+    checks = []
+    for index, text in enumerate([test.holds] if test.holds else test.value):
+        statement = str(test.label if test.label and len(test.value) < 2 else text)
+        try:
+            if test.holds:
+                sides: dict[str, Array] = {}
+                truth = _truth(parse_claim_formula(text), estimator, named, sides)
+                checks.append(Check(where, statement, values=sides, truth=truth))
+            else:
+                checks.append(_value(test, index, where, statement, estimator, named))
+        except UndecidableError as error:
+            decides = test.holds or test.printed or test.equals
+            truth_or_none = np.array(UNSURE) if decides else None
+            checks.append(Check(where, statement, truth=truth_or_none, reason=str(error)))
+            named.update({test.name: np.array([np.nan])} if test.name else {})
+    return checks
+
+
+def _value(
+    test: TestSpec,
+    index: int,
+    where: str,
+    statement: str,
+    estimator: Estimator,
+    named: dict[str, Array],
+) -> Check:
+    estimate = estimator.estimate(parse_claim_formula(test.value[index]), named)
+    values = {statement: estimate}
+    if test.name:
+        named[test.name] = estimate
+    if test.printed:
+        stated = test.printed[index]
+        figure, tolerance = printed_number(stated)
+        target = np.array([figure])
+    elif test.equals:
+        stated, tolerance = test.equals[index], 0.0
+        formula = parse_claim_formula(stated)
+        target = estimator.estimate(formula, named)
+        values |= {str(stated): target} if formula.names else {}
+    else:
+        return Check(where, statement, values=values)
+    if test.tolerance is not None:
+        stated, tolerance = f"{stated}, within {test.tolerance:g}", test.tolerance
+    gap = estimate - target
+    rounding = _ROUNDING * np.abs(value_of(target))
+    truth = _sign(tolerance + rounding - np.abs(value_of(gap)), error_of(gap), ties=TRUE)
+    return Check(where, statement, str(stated), values, truth, value_of(gap))
+
+
+def _sign(margin: Array, error: Array, ties: int) -> Array:
+    """Whether the margin is clearly positive. With no error, `ties` settles a margin of zero."""
+    clear = np.abs(margin) > STANDARD_ERRORS * error
+    exact_tie = (margin == 0) & (error == 0)
+    return np.where(clear, np.sign(margin), np.where(exact_tie, ties, UNSURE)).astype(int)
+
+
+def _truth(
+    formula: Expr, estimator: Estimator, named: Mapping[str, Array], sides: dict[str, Array]
+) -> Array:
+    if formula.op in ("and", "or"):
+        parts = [_truth(part, estimator, named, sides) for part in formula.args]
+        return np.asarray((np.minimum if formula.op == "and" else np.maximum)(*parts))
+    if formula.op == "sym":
+        return _truth_of_name(formula, estimator, named, sides)
+    left, right = (estimator.estimate(side, named) for side in formula.args)
+    for side, estimate in zip(formula.args, (left, right), strict=True):
+        sides.update({printing.text(side): estimate} if side.names else {})
+    return _compare(formula.op, left, right)
+
+
+def _compare(op: str, left: Array, right: Array) -> Array:
+    margin = right - left if op in ("lt", "le") else left - right
+    size = np.minimum(np.abs(value_of(left)), np.abs(value_of(right)))
+    settled = np.where(np.abs(value_of(margin)) <= _ROUNDING * size, 0, value_of(margin))
+    return _sign(settled, error_of(margin), ties=TRUE if op in ("le", "ge") else FALSE)
+
+
+def _truth_of_name(
+    formula: Expr, estimator: Estimator, named: Mapping[str, Array], sides: dict[str, Array]
+) -> Array:
+    name = formula.value
+    quantity = estimator.scenario.quantities.get(name)
+    if quantity and quantity.op in COMPARISONS:
+        left, right = (estimator.estimate(symbol(f"{name}.{s}"), named) for s in ("left", "right"))
+        for side, estimate in zip(quantity.args, (left, right), strict=True):
+            sides.update({printing.text(side): estimate} if side.names else {})
+        return _compare(quantity.op, left, right)
+    value = value_of(estimator.estimate(formula, named))
+    if not np.all(np.isin(value, (0, 1)) | np.isnan(value)):
+        raise UndecidableError(f"`{name}` is a number, not a condition.")
+    truth = np.where(np.isnan(value), UNSURE, np.where(value > 0, TRUE, FALSE))
+    if name.startswith("verdict.") and name != "verdict.undecided":
+        sides["growth_rate"] = estimator.estimate(symbol("growth_rate"), named)
+        truth = np.where(estimator.facts.value("verdict.undecided") > 0, UNSURE, truth)
+    return truth

@@ -1,0 +1,75 @@
+"""The three files of a report. They hold no time stamp, so a second run changes nothing."""
+
+from __future__ import annotations
+
+import base64
+import json
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from urllib.parse import quote
+
+import jinja2
+
+from epirun.errors import InputError, Place
+from epirun.report.chapter import Chapter, computed_text, outcome_of
+
+_MARK = "Written by epirun reproduce"
+_PAGES = {"report.html": "report.html.j2", "README.md": "gallery.md.j2"}
+_CLAIMS = "claims.json"
+
+
+def refuse_foreign_files(folder: Path) -> None:
+    """`-o .` must not replace a project's own README."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is not a folder.", "Choose another with -o.")
+    for name in (*_PAGES, _CLAIMS):
+        path = folder / name
+        if path.exists() and not (path.is_file() and _is_ours(path)):
+            cause = "This file was not written by `epirun reproduce`, which would replace it."
+            raise InputError(cause, "Choose another folder with -o, or move it.", Place(str(path)))
+
+
+def _is_ours(path: Path) -> bool:
+    with path.open("rb") as file:
+        start = file.read(300)
+    if path.name == _CLAIMS:
+        return bool(re.match(rb'\[\s*(\]|\{\s*"id":.*"config":)', start, re.DOTALL))
+    return _MARK.encode() in start
+
+
+def write_report(chapters: Sequence[Chapter], folder: Path) -> None:
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("epirun.report"),
+        autoescape=lambda name: bool(name and ".html" in name),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    pages.filters |= {
+        "computed": computed_text,
+        "outcome": outcome_of,
+        "embedded": lambda path: base64.b64encode(path.read_bytes()).decode(),
+        "link": lambda path: quote(path.relative_to(folder).as_posix()),
+        "plain": _plain_markdown,
+    }
+    for name, template in _PAGES.items():
+        _write(folder / name, pages.get_template(template).render(chapters=chapters, mark=_MARK))
+    findings = [finding.as_json() for chapter in chapters for finding in chapter.findings]
+    _write(folder / _CLAIMS, json.dumps(findings, indent=1, ensure_ascii=False) + "\n")
+
+
+def _plain_markdown(text: object) -> str:
+    """One line in which nothing is markup."""
+    line = re.sub(r"([\\`*_\[\]|#~$])", r"\\\1", " ".join(str(text).split()))
+    return line.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
+def _write(path: Path, text: str) -> None:
+    data = text.encode()
+    if not path.exists() or path.read_bytes() != data:
+        draft = path.with_name(path.name + ".new")
+        draft.write_bytes(data)
+        os.replace(draft, path)
