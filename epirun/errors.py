@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 _MOST_FAULTS = 30
+_MOST_OPTIONS = 1000  # to compare a misspelt name with; each takes a while
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,10 @@ class InputError(ValueError):
         return "\n\n".join(map(str, self.faults))
 
 
+class TooLarge(InputError):
+    """Past a limit. Reading on to find more faults would cost what the limit is there to save."""
+
+
 class RunError(RuntimeError):
     """The input was good, but the run could not finish."""
 
@@ -75,8 +80,11 @@ class RunError(RuntimeError):
 class Faults:
     """Gathers the faults of one pass, so that the user sees them together."""
 
-    def __init__(self) -> None:
-        self._found: dict[Fault, None] = {}
+    def __init__(self, found: Iterable[Fault] = ()) -> None:
+        self._found = dict.fromkeys(found)
+
+    def __iter__(self) -> Iterator[Fault]:
+        return iter(self._found)
 
     def __bool__(self) -> bool:
         return bool(self._found)
@@ -88,8 +96,20 @@ class Faults:
     def gathering(self) -> Iterator[None]:
         try:
             yield
+        except TooLarge:
+            raise
         except InputError as error:
             self._keep(error.faults)
+
+    @contextmanager
+    def keeping(self) -> Iterator[None]:
+        """Like `gathering`, but it never raises, however many faults there are."""
+        try:
+            yield
+        except TooLarge:
+            raise
+        except InputError as error:
+            self._found.update(dict.fromkeys(error.faults))
 
     def raise_any(self) -> None:
         if self._found:
@@ -104,14 +124,14 @@ class Faults:
             self.raise_any()
 
 
-def nearest(name: str, options: Iterable[str]) -> str | None:
+def nearest(name: str, options: Iterable[str], likeness: float = 0.6) -> str | None:
     """The option that `name` most likely misspells."""
 
     def plain(word: str) -> str:
         return unicodedata.normalize("NFKC", word[:100]).casefold()
 
-    spelt = {plain(option): option for option in sorted(options)}
-    close = difflib.get_close_matches(plain(name), spelt, n=1, cutoff=0.6)
+    spelt = {plain(option): option for option in sorted(options)[:_MOST_OPTIONS]}
+    close = difflib.get_close_matches(plain(name), spelt, n=1, cutoff=likeness)
     return spelt[close[0]] if close else None
 
 
@@ -119,5 +139,9 @@ def choose_from(name: str, options: Iterable[str]) -> str:
     """A remedy for a name that is none of the options."""
     known = list(options)
     guess = nearest(name, known)
-    listing = f"Choose from: {', '.join(known)}." if known else "There is none to choose from."
+    listing = (
+        f"Choose from: {', '.join(known[:_MOST_OPTIONS])}."
+        if known
+        else "There is none to choose from."
+    )
     return f"Did you mean `{guess}`? {listing}" if guess else listing

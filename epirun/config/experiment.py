@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import math
 from collections.abc import Mapping
@@ -13,6 +12,7 @@ from typing import Any
 import numpy as np
 import yaml
 
+from epirun.config.fingerprint import digest, scenario_digest
 from epirun.config.spec import FrameSpec, ScenarioSpec
 from epirun.model.expr import Expr, substitute
 from epirun.model.grid import Grid
@@ -25,7 +25,6 @@ BASE = "base"
 
 # Keys that change no stored number.
 WORDING = ("title", "description", "descriptions", "citation", "assumptions", "figures", "claims")
-_FOR_ANALYSIS = ("quantities", "disease_free", "new_infections")
 
 
 @dataclass(frozen=True)
@@ -95,19 +94,22 @@ class Experiment:
         documents = {name: _seeded(s) for name, s in self.scenarios.items()}
         first, *others = documents.values()
         common = {k: v for k, v in first.items() if all(_same(o.get(k), v) for o in others)}
-        own = {n: {k: v for k, v in d.items() if k not in common} for n, d in documents.items()}
         head = {k: v for k, v in self.wording.items() if isinstance(v, str)}
-        if list(own) != [BASE] or set(common) & set(head):
-            shared = {k: common.pop(k) for k in WORDING if k in common}
-            common["scenarios"] = {name: shared | keys for name, keys in own.items()}
+        if list(documents) != [BASE] or not common.keys().isdisjoint(WORDING):
+            common = {k: v for k, v in common.items() if k not in WORDING}
+            common["scenarios"] = {
+                name: {k: v for k, v in document.items() if k not in common}
+                for name, document in documents.items()
+            }
         whole = head | common | dict(self.wording)
         return yaml.dump(whole, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
 
     @cached_property
     def fingerprint(self) -> str:
         """Equal for experiments that give the same numbers."""
-        essence = {name: _essence(_seeded(s)) for name, s in self.scenarios.items()}
-        return hashlib.sha256(json.dumps([ENGINE_VERSION, essence]).encode()).hexdigest()
+        return digest(
+            [ENGINE_VERSION, [(n, scenario_digest(s)) for n, s in self.scenarios.items()]]
+        )
 
     def with_seeds_of(self, stored_config: str) -> Experiment:
         """Take from an earlier run the seeds that this config leaves open."""
@@ -133,15 +135,6 @@ def _seeded(scenario: Scenario) -> dict[str, Any]:
 
 def _same(a: Any, b: Any) -> bool:
     return json.dumps(a) == json.dumps(b)  # unlike ==, this minds the order of equations
-
-
-def _essence(document: Mapping[str, Any]) -> list[Any]:
-    kept = {key: value for key, value in document.items() if key not in WORDING}
-    model = {k: v for k, v in kept["model"].items() if k not in (*WORDING, *_FOR_ANALYSIS)}
-    # The order of states and swept names shapes the result; that of other keys does not.
-    ordered = [model.get("equations"), model.get("flows"), list(kept.get("sweep", {}))]
-    kept["parameters"] = {**kept.get("parameters", {}), **kept.pop("noise", {})}
-    return [json.dumps(kept | {"model": model}, sort_keys=True), ordered]
 
 
 class _Dumper(yaml.SafeDumper):

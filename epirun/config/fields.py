@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Mapping
-from decimal import Decimal, InvalidOperation
-from typing import Annotated, Any, TypeVar
+from contextlib import suppress
+from decimal import Context, Decimal, InvalidOperation
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -15,6 +16,7 @@ from pydantic import (
     Discriminator,
     Field,
     PlainValidator,
+    PrivateAttr,
     Tag,
     ValidationError,
     ValidationInfo,
@@ -22,7 +24,8 @@ from pydantic import (
     model_validator,
 )
 
-from epirun.errors import Faults, InputError, Text, choose_from, nearest, place_of, shorten
+from epirun.config.tree import Blank
+from epirun.errors import Faults, InputError, Place, Text, choose_from, nearest, place_of, shorten
 from epirun.model.numeric import evaluate
 from epirun.model.parse import parse_value
 from epirun.model.tokens import is_name, tidy
@@ -30,6 +33,8 @@ from epirun.model.tokens import is_name, tidy
 S = TypeVar("S", bound="Spec")
 
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_ALL_DIGITS = Context(prec=40)
+_EXAMPLES = {"time": "{end: 100}", "end": "100", "model": "sir", "compensated": "false"}
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
@@ -38,23 +43,39 @@ class Spec(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
+    # Where this section's keys belong, for the message about one that has strayed.
+    home: ClassVar[str] = ""
+
+    _places: dict[str, Place | None] = PrivateAttr(default_factory=dict)
+
     @classmethod
     def keys(cls) -> list[str]:
         return [field.alias or name for name, field in cls.model_fields.items()]
 
-    @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, data: Any, info: ValidationInfo) -> Any:
-        if not isinstance(data, Mapping) or info.context is None:
-            return data
-        known, kept = cls.keys(), {}
-        for key, value in data.items():
-            if key not in known:
-                info.context.add(f"`{key}` is not a key here.", key_remedy(key, known), key)
-                key = nearest(key, set(known) - set(data))
-            if key is not None and value is not None:
-                kept[str(key)] = value
-        return kept
+    def may_be_blank(cls, key: str) -> bool:
+        """A section with nothing in it, perhaps all commented out, says nothing."""
+        return key in cls.model_fields and cls.model_fields[key].default in ({}, [])
+
+    def where(self, *keys: str) -> Place | None:
+        """The line of the first of these keys that was written, else that of the section."""
+        return next(filter(None, map(self._places.get, (*keys, ""))), None)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _read(cls, data: Any, handler: Callable[[Any], Any], info: ValidationInfo) -> Any:
+        if info.context is None or not isinstance(data, Mapping | Blank | None):
+            return handler(data)
+        given = respelt(data if isinstance(data, Mapping) else {}, cls.keys(), info.context)
+        spec = handler(
+            {
+                str(key): value
+                for key, value in given.items()
+                if value is not None and not (isinstance(value, Blank) and cls.may_be_blank(key))
+            }
+        )
+        spec._places = {"": place_of(data)} | {str(key): place_of(key) for key in given}
+        return spec
 
 
 def key(description: str, default: Any = None, **options: Any) -> Any:
@@ -62,16 +83,31 @@ def key(description: str, default: Any = None, **options: Any) -> Any:
     return Field(default, description=description, **options)
 
 
+def respelt(section: Mapping[str, Any], known: list[str], faults: Faults) -> dict[str, Any]:
+    """Report wrong keys. A plain misspelling is read as meant, to find the faults beyond it."""
+    result = {key: value for key, value in section.items() if key in known}
+    for key in (key for key in section if key not in known):
+        faults.add(f"`{shorten(key, 60)}` is not a key here.", key_remedy(key, known), key)
+        if not _homes(key) and (meant := nearest(key, set(known) - set(result), 0.75)):
+            result[Text.at(meant, place_of(key))] = section[key]
+    return result
+
+
+def _homes(key: str) -> list[str]:
+    specs = (spec for spec in Spec.__subclasses__() if spec.home and key in spec.keys())  # noqa: SIM118
+    return list(dict.fromkeys(spec.home for spec in specs))
+
+
 def key_remedy(key: str, known: list[str]) -> str:
-    remedy = choose_from(key, known)
-    elsewhere = any(key in other.keys() for other in Spec.__subclasses__())  # noqa: SIM118
-    if elsewhere or not nearest(key, known):
-        return f"Check the indentation: it may belong in another section. {remedy}"
-    return remedy
+    if homes := _homes(key):
+        return f"Check the indentation: `{key}` belongs {' or '.join(homes)}."
+    if nearest(key, known):
+        return choose_from(key, known)
+    return f"Check the indentation: it may belong in another section. {choose_from(key, known)}"
 
 
 def _text(value: Any) -> Text:
-    if isinstance(value, str):
+    if isinstance(value, str) and not isinstance(value, Blank):
         return value if isinstance(value, Text) else Text(value)
     if isinstance(value, list):
         remedy = "Write one value. To try several, use `sweep` or `scenarios`."
@@ -79,7 +115,8 @@ def _text(value: Any) -> Text:
     if isinstance(value, Mapping) and value:
         cause = f"`{next(iter(value))}` is indented under a key that takes a single value."
         raise InputError(cause, "Check the indentation; put quotes round text with `: `.", value)
-    raise InputError("A value is missing.", "Write one after the colon, or remove the key.")
+    remedy = "Write one after the colon, or remove the key. Text that starts with # needs quotes."
+    raise InputError("The value is missing.", remedy, value)
 
 
 def _formula(value: Any) -> Text:
@@ -114,14 +151,21 @@ def _number(value: Any) -> float:
     return result
 
 
+def _exact_number(text: str) -> Decimal:
+    """A seed has more digits than a float holds."""
+    try:
+        return Decimal(tidy(text))
+    except InvalidOperation:
+        with suppress(InputError):
+            return Decimal(_number(text))
+    return Decimal("nan")
+
+
 def whole_number(least: int, most: int) -> Any:
     def read(value: Any) -> int:
-        try:
-            number = Decimal(tidy(_text(value)))
-            if least <= number <= most and number == int(number):
-                return int(number)
-        except InvalidOperation:
-            pass
+        number = _exact_number(_text(value))
+        if number.is_finite() and least <= number <= most and number == number.to_integral():
+            return int(number.normalize(_ALL_DIGITS))
         cause = f"`{shorten(value, 40)}` is not a whole number from {least:,} to {most:,}."
         raise InputError(cause, "Write one in that range, without commas.", value)
 
@@ -199,13 +243,18 @@ def _report(problem: Any, tree: Any, faults: Faults) -> None:
             faults.add(f"In {key}: {fault.cause}", fault.remedy, fault.place or place)
     elif kind == "missing":
         lacking = problem["loc"][-1]
-        faults.add(f"`{lacking}` is missing from {key}.", f"Add `{lacking}: ...` there.", place)
+        example = _EXAMPLES.get(lacking, "...")
+        faults.add(f"`{lacking}` is missing from {key}.", f"Add `{lacking}: {example}`.", place)
+    elif isinstance(problem["input"], Blank):
+        faults.add(f"{key} has no value.", "Write one after the colon, or remove the key.", place)
     elif kind == "literal_error":
         options = re.findall(r"'([^']*)'", problem["ctx"]["expected"])
         word = shorten(str(problem["input"]), 40)
         faults.add(f"{key} cannot be `{word}`.", choose_from(word, options), place)
     elif kind in ("dict_type", "model_type"):
         remedy = "Write `name: value` pairs, indented below it or inside {...}."
+        if isinstance(problem["input"], str) and re.search("[=:：]", problem["input"]):
+            remedy = "Write each as `name: value`, with a plain colon and a space after it."
         faults.add(f"{key} must be a mapping.", remedy, place)
     elif kind == "list_type":
         faults.add(f"{key} must be a list.", "Write [a, b], or one `- item` a line.", place)

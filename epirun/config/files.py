@@ -11,7 +11,10 @@ from epirun.errors import InputError, Place, choose_from, place_of
 LARGEST_FILE = 4_000_000
 
 _PACKAGE = Path(__file__).resolve().parent.parent
+_LIBRARY = _PACKAGE / "model" / "library"
 _MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
@@ -19,7 +22,11 @@ _MARKS = [
 
 
 def builtin_models() -> dict[str, Path]:
-    return _by_name(_PACKAGE / "model" / "library")
+    return _by_name(_LIBRARY)
+
+
+def is_builtin(place: Place) -> bool:
+    return Path(place.file).parent == _LIBRARY
 
 
 def paper_configs() -> dict[str, Path]:
@@ -50,7 +57,7 @@ def is_file(path: Path) -> bool:
 def find_config(name: str) -> Path:
     """A path, or the name of a shipped config."""
     shipped = paper_configs() | example_configs()
-    for path in (Path(name), Path(name + ".yaml"), shipped.get(name)):
+    for path in (Path(name), Path(name + ".yaml"), Path(name + ".yml"), shipped.get(name)):
         if path and is_file(path):
             return path
     remedy = f"Give the path of a YAML file, or a shipped config. {choose_from(name, shipped)}"
@@ -82,7 +89,7 @@ def read_text(path: Path, where: object = None) -> str:
     if "\0" in text:
         remedy = "Save a config as plain text, and a spreadsheet as CSV."
         raise InputError("This is not a text file.", remedy, Place(str(path)))
-    return re.sub("\r\n?", "\n", text)
+    return re.sub("\r\n?", "\n", text).rstrip("\x1a")  # DOS ends a file with Ctrl-Z
 
 
 def _encoding(data: bytes) -> str:

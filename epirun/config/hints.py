@@ -1,10 +1,9 @@
-"""Guesses at what a user meant by a name that is missing or unused."""
+"""Guesses at what a user meant by a name that is missing."""
 
 from __future__ import annotations
 
 from collections.abc import Collection
 
-from epirun.config.spec import FrameSpec, ScenarioSpec
 from epirun.errors import nearest
 
 
@@ -12,6 +11,9 @@ def missing_remedy(
     name: str, states: Collection[str], known: Collection[str], spare: Collection[str]
 ) -> str:
     give = f"give `{name}` a value under `parameters`."
+    if name.startswith(("dB", "dW")) and name[1:] in states:
+        noise = f"For noise, use another name, such as `{name}_0`: `{name[1:]}` is a state."
+        return f"For the rate d times {name[1:]}, write `d*{name[1:]}`. {noise}"
     if name.startswith("d") and name[1:] in states:
         return f"For the rate d times {name[1:]}, write `d*{name[1:]}`. Otherwise {give}"
     factors = _factors(name, {*states, *known} - {name})
@@ -19,10 +21,14 @@ def missing_remedy(
         return f"For a product, write `{'*'.join(factors)}`. Otherwise {give}"
     if name.endswith("dt") or "dB" in name[1:] or "dW" in name[1:]:
         return f"Put a space before dt or dB. Otherwise {give}"
+    if name == "mark":
+        return f"Give the jump a `mark:` with its distribution. Otherwise {give}"
     if name == "e":
         return f"For the exponential function, write exp(x). Otherwise {give}"
     if guess := nearest(name, spare) or next((s for s in states if s.lower() == name.lower()), ""):
         return f"Is it the same as `{guess}`? Spell them alike, or {give}"
+    if factors:
+        return f"Check the spelling (a product is `{'*'.join(factors)}`), or {give}"
     return f"Check the spelling, or {give}"
 
 
@@ -35,12 +41,3 @@ def _factors(word: str, names: Collection[str]) -> list[str] | None:
                 splits[end] = [*splits[start], word[start:end]]
                 break
     return splits.get(len(word))
-
-
-def unused_remedy(name: str, states: Collection[str], used: Collection[str]) -> str:
-    if name in ScenarioSpec.keys() + FrameSpec.keys():
-        return f"`{name}` is a key of the config itself: check its indentation."
-    if name in states:
-        return f"To set where `{name}` starts, put it under `initial`."
-    guess = nearest(name, used)
-    return f"Did you mean `{guess}`? Otherwise remove it." if guess else "Remove it."

@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from epirun.config.experiment import BASE
 from epirun.config.files import beside, builtin_models, is_file, read_text
-from epirun.config.spec import FrameSpec, ScenarioSpec
-from epirun.config.tree import Section, merged, texts_in, without
+from epirun.config.merging import WholeModel, overlaid, without_nulls
+from epirun.config.spec import VALUE_SECTIONS, FrameSpec
+from epirun.config.sweep import swept_name
+from epirun.config.tree import Blank, Section, part, texts_in, without
 from epirun.config.yaml_reader import read_yaml
-from epirun.errors import InputError, Place, Text, choose_from, nearest, place_of
+from epirun.errors import Faults, InputError, Place, choose_from, place_of
 from epirun.model.tokens import names_in, tidy
 
 MOST_SCENARIOS = 200
-VALUE_SECTIONS = ("parameters", "noise", "initial")
+
+_GIVEN = ("parameters", "noise", "define")
 
 
 @dataclass(frozen=True)
 class Layered:
     tree: Section
-    own_names: dict[str, str]  # the values that the user gave, not the model: name to key
+    shared_keys: list[str]  # of the values that the user gave to every scenario
+    own_keys: list[str]  # of those given to this one
     released: set[str]  # names that were used only by values that --set has replaced
 
 
@@ -38,119 +42,88 @@ def as_mapping(tree: Any, source: str) -> Section:
     return tree
 
 
-def read_overrides(assignments: Sequence[str]) -> Section:
-    """`noise.sigma=0.2`; a name alone is a parameter."""
-    result = Section()
-    for assignment in assignments:
-        place = Place("the command line", None, f"--set {assignment}")
-        path, equals, value = assignment.partition("=")
-        keys = [key.strip() for key in path.split(".")]
-        if not equals or not value.strip() or not all(keys) or len(keys) > 10:
-            raise InputError("This is not KEY=VALUE.", "Write --set noise.sigma=0.2.", place)
-        if len(keys) == 1 and keys[0] not in ScenarioSpec.keys() + FrameSpec.keys():
-            keys.insert(0, "parameters")
-        tree = read_yaml(f"value: {value}", place.file, place.excerpt)["value"]
-        for key in reversed(keys):
-            tree = Section.at({Text.at(key, place): tree}, place)
-        result = _over(result, tree)
-    return result
-
-
 def scenario_layers(document: Section, overrides: Section) -> dict[str, Layered]:
-    base = _with_model(without(document, *FrameSpec.keys()))
-    overrides = _with_model(without(overrides, *FrameSpec.keys()))
-    scenarios = document.get("scenarios") or {BASE: None}
+    models: dict[Path, Section] = {}
+    base = _with_model(without(document, *FrameSpec.keys(), "title", "description"), models)
+    overrides = _with_model(without(overrides, *FrameSpec.keys()), models)
+    scenarios = part(document, "scenarios") or {BASE: None}
     if len(scenarios) > MOST_SCENARIOS:
         cause = f"There are more scenarios than the limit of {MOST_SCENARIOS}."
         raise InputError(cause, "Use `sweep`.", document.key("scenarios"))
-    layered = {}
+    layered, faults = {}, Faults()
     for name, own in scenarios.items():
-        if not isinstance(own, Mapping | None):
-            remedy = "Indent its keys below it, as in `weak: {noise: {sigma: 0.1}}`."
-            raise InputError(f"Scenario `{name}` must be a mapping.", remedy, name)
-        layered[str(name)] = _stack(base, _with_model(own or Section()), overrides)
+        with faults.gathering():
+            if not isinstance(own, Mapping | Blank | None):
+                remedy = "Indent its keys below it, as in `weak: {noise: {sigma: 0.1}}`."
+                raise InputError(f"Scenario `{name}` must be a mapping.", remedy, name)
+            layered[str(name)] = _stack(base, _with_model(own or {}, models), overrides)
+    faults.raise_any()
     return layered
 
 
 def _stack(base: Section, scenario: Section, overrides: Section) -> Layered:
-    _refuse_setting_swept(scenario, base)
-    written = _over(without(base, "title", "description"), scenario)
-    _refuse_setting_swept(overrides, written)
-    tree = _over(written, overrides)
-    own = {tidy(key): key for part in (*VALUE_SECTIONS[:2], "define") for key in _part(tree, part)}
-    replaced = {tidy(key) for part in VALUE_SECTIONS for key in _part(overrides, part)}
+    written = overlaid(base, scenario)
+    tree = overlaid(written, overrides)
+    _refuse_values_of_swept([base, scenario, overrides], tree)
+    shared_keys = [key for layer in (base, overrides) for key in _given_keys(layer)]
+    replaced = {tidy(key) for kind in VALUE_SECTIONS for key in part(overrides, kind)}
     released = {
         name
-        for part in VALUE_SECTIONS
-        for key, value in _part(written, part).items()
+        for kind in VALUE_SECTIONS
+        for key, value in part(written, kind).items()
         for text in (texts_in(value) if tidy(key) in replaced else ())
         for name in names_in(text)
     }
-    model = _part(tree, "model")
-    defaults = {part: _part(model, part) for part in VALUE_SECTIONS if _part(model, part)}
+    model = part(tree, "model")
+    defaults = {kind: part(model, kind) for kind in VALUE_SECTIONS if part(model, kind)}
     if defaults:
-        for part in set(defaults) - {"initial"}:
-            defaults[part] = without(defaults[part], *_part(tree, "define"))
-        tree = Section.at(_over(defaults, tree), place_of(tree))
-        tree[tree.key("model")] = without(model, *defaults)
-    return Layered(tree, own, released - replaced)
+        for kind in set(defaults) - {"initial"}:
+            defaults[kind] = without(defaults[kind], *without_nulls(part(tree, "define")))
+        tree = overlaid(defaults, tree)
+        tree["model"] = without(model, *defaults)
+    tree = Section.at(without_nulls(tree), base.place)
+    return Layered(tree, shared_keys, _given_keys(scenario), released - replaced)
 
 
-def _part(tree: Mapping[str, Any], key: str) -> Section:
-    found = tree.get(key)
-    return found if isinstance(found, Section) else Section()
+def _given_keys(layer: Section) -> list[str]:
+    given = [key for kind in _GIVEN for key, v in part(layer, kind).items() if v is not None]
+    return given + [swept_name(key) for key, v in part(layer, "sweep").items() if v is not None]
 
 
-def _over(under: Mapping[str, Any], over: Mapping[str, Any]) -> Section:
-    under = Section.at(under, place_of(under))
-    over = Section.at({k: v for k, v in over.items() if v is not None or k not in under}, None)
-    if "seed" in over or "seeds" in over:
-        under = without(under, "seed", "seeds")
-    if isinstance(over.get("model"), _NamedModel):
-        under = without(under, "model")
-    # Parameters and noise share one namespace: a later value goes where the earlier one was.
-    for here, there in (("parameters", "noise"), ("noise", "parameters")):
-        earlier = {tidy(key) for key in _part(under, there)} - set(_part(over, there))
-        if moving := {k: v for k, v in _part(over, here).items() if tidy(k) in earlier}:
-            over[here] = without(over[here], *moving)
-            over[there] = merged(_part(over, there), moving)
-    result: Section = merged(under, over)
-    return result
-
-
-class _NamedModel(Section):
-    """A whole model, which replaces an earlier one where a mapping would merge with it."""
-
-
-def _with_model(layer: Mapping[str, Any]) -> Section:
-    layer = Section.at(layer, place_of(layer))
+def _with_model(layer: Mapping[str, Any], models: dict[Path, Section]) -> Section:
+    layer = without(layer)
     name = layer.get("model")
-    if isinstance(name, str):
+    if isinstance(name, str) and name:
         builtins = builtin_models()
         path = builtins.get(name) or builtins.get(name.lower()) or beside(name)
         if not is_file(path):
             remedy = "Give a path relative to this file, or a built-in model. "
             cause = f"There is no model `{name}`."
             raise InputError(cause, remedy + choose_from(name, builtins), name)
-        model = read_mapping(path, name)
-        layer["model"] = _NamedModel.at(model, model.place)
+        if path not in models:
+            models[path] = read_mapping(path, name)
+        layer["model"] = WholeModel.at(models[path], models[path].place)
     return layer
 
 
-def swept_name(key: str) -> str:
-    """`sigma` for `noise.sigma` too."""
-    section, _, name = tidy(key).rpartition(".")
-    if section and section not in VALUE_SECTIONS:
-        guess = nearest(section, VALUE_SECTIONS)
-        remedy = f"Write `{guess}.{name}`." if guess else "Sweep a parameter or a state by name."
-        raise InputError(f"`{key}` cannot be swept.", remedy, key)
-    return name
-
-
-def _refuse_setting_swept(later: Section, earlier: Section) -> None:
-    swept = {swept_name(key) for key in _part(earlier, "sweep")}
-    for part in VALUE_SECTIONS:
-        for key in _part(later, part):
-            if tidy(key) in swept:
-                remedy = f"Change the sweep instead, as in `sweep.{key}=[0.1]`."
+def _refuse_values_of_swept(layers: list[Section], tree: Section) -> None:
+    """A sweep replaces an earlier layer's value, or a plain number beside it, but nothing else."""
+    swept = {swept_name(key) for key, axis in part(tree, "sweep").items() if axis is not None}
+    earlier: set[str] = set()
+    for layer in layers:
+        here = swept.intersection(map(swept_name, part(layer, "sweep")))
+        for key, value in (item for kind in VALUE_SECTIONS for item in part(layer, kind).items()):
+            if value is not None and tidy(key) in earlier:
+                remedy = (
+                    f"Change its sweep, as in `sweep.{key}=[0.1]`; or end it: `sweep.{key}=null`."
+                )
                 raise InputError(f"`{key}` is swept, so it cannot be set.", remedy, key)
+            if value and tidy(key) in here and (not isinstance(value, str) or _has_names(value)):
+                cause = f"`{key}` is swept, which would put a constant in place of this value."
+                remedy = "Remove this value; or write it with another name, and sweep that."
+                raise InputError(cause, remedy, key)
+        earlier |= here
+
+
+def _has_names(text: str) -> bool:
+    return bool(names_in(text) - {"pi", "π"})

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import os
 import secrets
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from epirun.config.claim_spec import check_claims
 from epirun.config.experiment import WORDING, Experiment, Scenario
-from epirun.config.fields import key_remedy, validate
+from epirun.config.fields import respelt, validate
 from epirun.config.figure_spec import check_figures
 from epirun.config.files import find_config
-from epirun.config.hints import unused_remedy
-from epirun.config.layers import Layered, as_mapping, read_mapping, read_overrides, scenario_layers
+from epirun.config.layers import as_mapping, read_mapping, scenario_layers
+from epirun.config.merging import merged, without_nulls
+from epirun.config.overrides import read_overrides
 from epirun.config.scenario import ScenarioBuilder
 from epirun.config.spec import FrameSpec, ScenarioSpec
-from epirun.config.tree import Section, from_python, merged, texts_in, to_python, without
+from epirun.config.tree import Section, from_python, to_python, without
+from epirun.config.unused import names_shown, refuse_unused
 from epirun.config.yaml_reader import read_yaml
-from epirun.errors import Faults, Text, nearest, place_of
-from epirun.model.tokens import names_in, tidy
+from epirun.errors import Faults
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -27,9 +29,8 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 def load(source: Source, overrides: Sequence[str] = ()) -> Experiment:
     """`overrides` are `KEY=VALUE` texts, as --set takes them."""
     if isinstance(source, Mapping):
-        return _experiment(
-            "config", as_mapping(from_python(source, "the config"), "the config"), overrides
-        )
+        document = as_mapping(from_python(source, "the config"), "the config")
+        return _experiment("config", document, overrides)
     path = find_config(os.fspath(source))
     return _experiment(path.stem, read_mapping(path), overrides)
 
@@ -42,34 +43,23 @@ def load_text(text: str, name: str) -> Experiment:
 def amended(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """The scenario with whole keys of its config replaced; None removes a key."""
     document = {**scenario.document, "seeds": list(scenario.seeds), **changes}
-    tree = from_python({k: v for k, v in document.items() if v is not None}, scenario.name)
+    tree = without_nulls(from_python(document, scenario.name))
     return ScenarioBuilder(scenario.name, tree, scenario.values, Faults()).build(0)
 
 
 def _experiment(name: str, document: Section, assignments: Sequence[str]) -> Experiment:
     faults = Faults()
-    overrides = _respelt(read_overrides(assignments), faults)
-    document = merged(_respelt(document, faults), without(overrides, *ScenarioSpec.keys()))
-    frame = validate(FrameSpec, without(document, *ScenarioSpec.keys()), faults)
-    mentioned = {
-        word
-        for key in ("figures", "claims")
-        for text in texts_in(document.get(key))
-        for word in names_in(text)
-    }
-    layers, builders, scenarios = {}, {}, {}
+    document = _top_level(document, faults)
+    overrides = _top_level(read_overrides(assignments, document), faults)
+    per_scenario = [key for key in ScenarioSpec.keys() if key not in WORDING]  # noqa: SIM118
+    document = Section.at(merged(document, without(overrides, *per_scenario)), document.place)
+    frame, scenarios = None, {}
     with faults.gathering():
-        layers = scenario_layers(document, overrides)
-    for label, layered in layers.items():
-        with faults.gathering():
-            builders[label] = ScenarioBuilder(label, layered.tree, mentioned, faults)
-    if len(builders) == len(layers):
-        _refuse_unused(layers, builders, faults)
-    drawn_seed = secrets.randbelow(2**31)
-    for label, builder in builders.items():
-        with faults.gathering():
-            scenarios[label] = builder.build(drawn_seed)
+        frame = validate(FrameSpec, without(document, *ScenarioSpec.keys()), faults)
+    with faults.gathering():
+        scenarios = _scenarios(document, without(overrides, *WORDING), faults)
     faults.raise_any()
+    assert frame is not None
     check_figures(frame.figures, scenarios, faults)
     check_claims(frame.claims, scenarios, faults)
     faults.raise_any()
@@ -77,34 +67,32 @@ def _experiment(name: str, document: Section, assignments: Sequence[str]) -> Exp
     return Experiment(name, scenarios, frame, wording, tuple(assignments))
 
 
-def _respelt(document: Section, faults: Faults) -> Section:
-    """Report wrong top-level keys, and read each as the one it resembles to find other faults."""
-    known = ScenarioSpec.keys() + FrameSpec.keys()
-    result = Section.at({}, document.place)
-    for key, value in document.items():
-        if key not in known:
-            faults.add(f"`{key}` is not a key of a config.", key_remedy(key, known), key)
-            key = Text.at(nearest(key, set(known) - set(document)) or "", place_of(key))
-        if key:
-            result[key] = value
+def _top_level(document: Section, faults: Faults) -> Section:
+    known = respelt(document, [*dict.fromkeys(ScenarioSpec.keys() + FrameSpec.keys())], faults)
+    result = Section.at(known, document.place)
     for key in ("title", "description"):
         if not isinstance(result.get(key), str | None):
             faults.add(f"`{key}` must be text.", "Put it in quotes.", result.key(key))
     return result
 
 
-def _refuse_unused(
-    layers: Mapping[str, Layered], builders: Mapping[str, ScenarioBuilder], faults: Faults
-) -> None:
-    used = {name for builder in builders.values() for name in builder.names.used}
-    if faults:
-        # A formula that could not be parsed may well have used the name.
-        texts = [text for layered in layers.values() for text in texts_in(layered.tree)]
-        used = used.union(*map(names_in, set(texts)))
+def _scenarios(document: Section, overrides: Section, faults: Faults) -> dict[str, Scenario]:
+    layers, shown = scenario_layers(document, overrides), names_shown(document)
+    # Each starts with the faults so far: after a stray key, its numbers are not worth judging.
+    own = {label: Faults(faults) for label in layers}
+    builders, scenarios = {}, {}
+    for label, layered in layers.items():
+        with own[label].keeping():
+            builders[label] = ScenarioBuilder(label, layered.tree, shown, own[label])
+    if len(builders) == len(layers):
+        refuse_unused(layers, {label: b.names for label, b in builders.items()}, faults)
+    drawn_seed = secrets.randbelow(2**31)
     for label, builder in builders.items():
-        names = builder.names
-        for name in (*layers[label].own_names.values(), *builder.axes):
-            if not any(
-                tidy(name) in group for group in (used, layers[label].released, names.states)
-            ):
-                faults.add(f"Nothing uses `{name}`.", unused_remedy(name, names.states, used), name)
+        with own[label].keeping():
+            scenarios[label] = builder.build(drawn_seed)
+    counts = Counter(fault for found in own.values() for fault in found)
+    for fault, count in counts.items():
+        labels = ", ".join([f"`{label}`" for label in own if fault in own[label]][:5])
+        scope = "" if count == len(own) else f"In scenario {labels}: "
+        faults.add(scope + fault.cause, fault.remedy, fault.place)
+    return scenarios

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 
 from epirun.config.namespace import Namespace
-from epirun.config.spec import EventSpec, JumpSpec, MarkSpec, ModelSpec, ScenarioSpec
-from epirun.errors import Faults, InputError, choose_from, place_of
+from epirun.config.ordering import in_order
+from epirun.config.spec import EventSpec, JumpSpec, MarkSpec, ModelSpec, ScenarioSpec, TimeSpec
+from epirun.errors import Faults, InputError, TooLarge, choose_from
 from epirun.model.equations import Terms, parse_route, parse_terms, state_of
 from epirun.model.expr import ZERO, Expr, apply, substitute, symbol, total, walk
 from epirun.model.parse import parse, parse_condition, parse_value
@@ -14,7 +16,7 @@ from epirun.model.system import VARIATE, Event, Flow, Jump, System, Variate
 from epirun.model.tokens import tidy
 
 MOST_STATES = 1000
-MOST_INCREMENTS = 2000
+MOST_FLOWS = MOST_INCREMENTS = 2000
 MOST_EVENTS = 1000
 
 AGGREGATES = {"mean": 1, "sup": 1, "inf": 1}
@@ -33,10 +35,17 @@ def flow_entries(model: ModelSpec) -> list[tuple[str, str]]:
     return [entry for group in groups for entry in group.items()]
 
 
+def event_specs(spec: ScenarioSpec) -> list[EventSpec]:
+    """One for each event of the system: a list of times gives several."""
+    return [event for event in spec.events for _ in event.at or [None]]
+
+
 def find_states(spec: ScenarioSpec, faults: Faults) -> dict[str, None]:
     """In the equations' order if they name every state, else starting with the flows'."""
     in_equations: dict[str, None] = {}
     in_flows: dict[str, None] = {}
+    _refuse_too_many(spec)
+    earlier = len(list(faults))
     for key in spec.model.equations:
         with faults.gathering():
             if (state := state_of(key)) in in_equations:
@@ -46,12 +55,27 @@ def find_states(spec: ScenarioSpec, faults: Faults) -> dict[str, None]:
         with faults.gathering():
             in_flows.update(dict.fromkeys(parse_route(route)))
     states = in_equations if in_flows.keys() <= in_equations.keys() else in_flows | in_equations
+    if len(list(faults)) > earlier:
+        faults.raise_any()  # with a state missing, every mention of it would seem a fault
     if not 0 < len(states) <= MOST_STATES:
-        cause = f"The model has {len(states):,} states; it needs from 1 to {MOST_STATES:,}."
+        cause = f"The model has {len(states):,} states, and the limit is {MOST_STATES:,}."
         remedy = "States are named by `equations` or `flows`, indented under `model`."
-        faults.add(cause, remedy, next(iter(states), spec.time.end))
+        faults.add(cause if states else "The model has no states.", remedy, spec.where("model"))
         faults.raise_any()
     return states
+
+
+def _refuse_too_many(spec: ScenarioSpec) -> None:
+    model = spec.model
+    for kind, count, most, where in (
+        ("equations", len(model.equations), MOST_STATES, model.where("equations")),
+        ("flows", len(flow_entries(model)), MOST_FLOWS, model.where("flows")),
+        ("jumps", len(model.jumps), MOST_EVENTS, model.where("jumps")),
+        ("events", len(event_specs(spec)), MOST_EVENTS, spec.where("events")),
+    ):
+        if count > most:
+            cause = f"There are {count:,} {kind}; the limit is {most:,}."
+            raise TooLarge(cause, "Use a smaller model.", where)
 
 
 def refuse_dimension_names(names: Iterable[str], faults: Faults) -> None:
@@ -71,7 +95,7 @@ def read_system(spec: ScenarioSpec, names: Namespace) -> System:
     refuse_dimension_names([*states, *model.outputs], faults)
     for state in states:
         if state not in spec.initial and state not in names.swept:
-            where = next(reversed(spec.initial), spec.time.end)
+            where = spec.where("initial", "model")
             faults.add(f"`{state}` has no initial value.", "Add it under `initial`.", where)
     for text in (*model.disease_free.values(), *model.new_infections.values()):
         names.parse(text)
@@ -82,9 +106,7 @@ def read_system(spec: ScenarioSpec, names: Namespace) -> System:
     for event in spec.events:
         with faults.gathering():
             events += _events(event, names)
-    if max(len(events), len(jumps)) > MOST_EVENTS or len(noise) + len(flows) > MOST_INCREMENTS:
-        limits = f"{MOST_EVENTS:,} events or jumps, {MOST_INCREMENTS:,} flows and Brownian motions"
-        faults.add(f"The model is past its limits: {limits}.", "Use fewer.", spec.time.end)
+    _check_increments(noise, model)
     return System(
         drift=drift,
         noise=noise,
@@ -106,11 +128,25 @@ def read_system(spec: ScenarioSpec, names: Namespace) -> System:
     )
 
 
+def _check_increments(increments: Collection[str], model: ModelSpec) -> None:
+    where = model.where("equations", "flows")
+    if len(increments) > MOST_INCREMENTS:
+        cause = f"There are more Brownian motions than the limit of {MOST_INCREMENTS:,}."
+        raise TooLarge(cause, "Use a smaller model.", where)
+    spelt: dict[str, str] = {}
+    for name in increments:
+        first = spelt.setdefault(unicodedata.normalize("NFKC", name).replace("_", ""), name)
+        if first != name:
+            cause = f"`{first}` and `{name}` look alike, but would be independent noises."
+            raise InputError(cause, "Spell them alike, or number them differently.", where)
+
+
 def _require_among(group: Iterable[str], known: Collection[str], kind: str, faults: Faults) -> None:
+    known = dict.fromkeys(known)
     for name in group:
         if name not in known:
             remedy = choose_from(name, known)
-            if name in ScenarioSpec.keys() + ModelSpec.keys():
+            if name in ScenarioSpec.keys() + ModelSpec.keys() + TimeSpec.keys():
                 remedy = f"`{name}` is a key of its own: check its indentation."
             faults.add(f"`{name}` is not {kind}.", remedy, name)
 
@@ -142,7 +178,12 @@ def _dynamics(
 
 def _jump(spec: JumpSpec, names: Namespace) -> Jump:
     _require_among(spec.change, names.states, "a state", names.faults)
-    variate, mark = _mark(spec.mark, names, spec.rate) if spec.mark else (None, symbol("mark"))
+    variate, mark = _mark(spec.mark, names) if spec.mark else (None, symbol("mark"))
+    if not spec.change:
+        raise InputError("This jump changes nothing.", "Name a state.", spec.where("change"))
+    if variate and "mark" in (*names.states, *names.parameters, *names.definitions):
+        cause = "`mark` is the jump's random number, and names something else as well."
+        raise InputError(cause, "Rename the other.", spec.where("mark"))
     change = {}
     for state, text in spec.change.items():
         formula = names.note(parse_value(text, names.states), text, ["mark"] if variate else [])
@@ -154,15 +195,17 @@ def _jump(spec: JumpSpec, names: Namespace) -> Jump:
             remedy = "Write `compensated: false`, and subtract the mean in the equation yourself."
             raise InputError("A compensated jump must be smooth in its mark.", remedy, text)
     if variate and not any(VARIATE.value in formula.names for formula in change.values()):
-        raise InputError("The jump's mark is never used.", "Write `mark` in `change`.", spec.rate)
+        raise InputError(
+            "The jump's mark is never used.", "Write `mark` in `change`.", spec.where("mark")
+        )
     return Jump(names.parse(spec.rate), change, spec.compensated, variate)
 
 
-def _mark(spec: MarkSpec, names: Namespace, where: str) -> tuple[Variate, Expr]:
+def _mark(spec: MarkSpec, names: Namespace) -> tuple[Variate, Expr]:
     wanted = _MARK_KEYS[spec.distribution]
     if spec.model_fields_set != {"distribution", *wanted}:
         cause = f"A {spec.distribution} mark takes {' and '.join(f'`{k}`' for k in wanted)}."
-        raise InputError(cause, "Give exactly these.", place_of(where))
+        raise InputError(cause, "Give exactly these.", spec.where())
     first, *rest = (names.parse(getattr(spec, key)) for key in wanted)
     if spec.distribution == "uniform":
         return "uniform", first + (rest[0] - first) * VARIATE
@@ -173,12 +216,15 @@ def _mark(spec: MarkSpec, names: Namespace, where: str) -> tuple[Variate, Expr]:
 
 
 def _events(spec: EventSpec, names: Namespace) -> list[Event]:
-    where = next(iter(spec.set), spec.when or spec.every or next(iter(spec.at), None))
     timed = bool(spec.at or spec.every)
     stray = (spec.until and not spec.every) or (spec.once and timed)
     if not spec.set or timed == bool(spec.when) or stray:
-        remedy = "Give `set` and one of: `at`; `every` (perhaps with `at` and `until`); `when` (perhaps `once`)."
-        raise InputError("It is not clear when this event happens or what it does.", remedy, where)
+        cause = "It is not clear when this event happens or what it does."
+        remedy = (
+            "Give `set` and one of: `at`; `every` (perhaps with `at` and `until`);"
+            " `when` (perhaps with `once`)."
+        )
+        raise InputError(cause, remedy, spec.where())
     settable = [*names.states, *names.parameters, *names.swept]
     _require_among(spec.set, settable, "a state or a parameter", names.faults)
     assign = {str(name): names.parse(text) for name, text in spec.set.items()}
@@ -196,4 +242,7 @@ def read_quantities(model: ModelSpec, names: Namespace) -> dict[str, Expr]:
     for name, text in model.quantities.items():
         with names.faults.gathering():
             quantities[str(name)] = names.note(parse(text, names.states, AGGREGATES), text, given)
+    own = given.intersection(quantities)
+    with names.faults.gathering():
+        in_order({name: f.names & own for name, f in quantities.items()}, model.quantities)
     return quantities

@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-import graphlib
 import math
 from collections import deque
 from collections.abc import Collection, Mapping
 
+from epirun.config.files import is_builtin
 from epirun.config.hints import missing_remedy
+from epirun.config.ordering import in_order
 from epirun.config.spec import Parameter, ProcessSpec, ScenarioSpec, TableSpec
 from epirun.config.tables import Table, read_table
-from epirun.errors import Faults, InputError, Place, place_of
+from epirun.errors import Faults, InputError, Place, TooLarge, place_of
 from epirun.model.expr import ZERO, Expr, apply, fold, node, number, rebuild, symbol
 from epirun.model.numeric import Array, evaluate
 from epirun.model.parse import is_increment, parse_value
 from epirun.model.system import REGIME, Process
 
 MOST_NAMES = 20_000
-MOST_OPERATIONS = 300_000
+# Each operation knows the names in it, so long sums take memory by the square of their length.
+_MOST_DEPENDENCIES = 6_000_000
+_SET_UNDER = {
+    "a state": "Rename one. To say where a state starts, put it under `initial`.",
+    "a definition": "Rename one. To replace a definition, give it under `define`.",
+}
 
 
 def set_flag(name: str) -> str:
@@ -49,15 +55,18 @@ class Namespace:
         self.processes: dict[str, Process] = {}
         self.tables: dict[str, Table] = {}
         self.used: set[str] = set()
-        self._home = place_of(spec.time.end)
+        self._spec = spec
+        self._dependencies = 0
         self._mentions: dict[str, str] = {}
         self._waiting: deque[str] = deque()
         self._parts: dict[str, list[Expr]] = {}
+        self._idle: dict[str, list[str]] = {}
         self._lowered: dict[Expr, Expr] = {}
         self._refuse_clashes(spec)
 
     def _refuse_clashes(self, spec: ScenarioSpec) -> None:
-        swept = [name for name in self.swept if name not in {*self.states, *self.parameters}]
+        swept = [name for name in self.swept if name not in self.states]
+        swept = [name for name in swept if name not in self.parameters]
         kinds = [
             ("a state", self.states),
             ("a definition", self.definitions),
@@ -66,7 +75,7 @@ class Namespace:
         ]
         if sum(len(names) for _, names in kinds) > MOST_NAMES:
             cause = f"There are more names than the limit of {MOST_NAMES:,}."
-            raise InputError(cause, "Use a smaller model.", spec.time.end)
+            raise InputError(cause, "Use a smaller model.", spec.where("model"))
         seen: dict[str, str] = {}
         for kind, names in kinds:
             for name in names:
@@ -74,9 +83,7 @@ class Namespace:
                     remedy = "Rename it: t, pi, dt and names that start with dB or dW are taken."
                     self.faults.add(f"`{name}` is reserved and cannot be {kind}.", remedy, name)
                 elif name in seen:
-                    remedy = (
-                        "Keep one. A state is set under `initial`, a definition under `define`."
-                    )
+                    remedy = _SET_UNDER.get(seen[name], "Keep one of them.")
                     self.faults.add(f"`{name}` is both {seen[name]} and {kind}.", remedy, name)
                 seen[name] = kind
 
@@ -88,6 +95,7 @@ class Namespace:
 
     def note(self, formula: Expr, text: str, given: Collection[str] = ()) -> Expr:
         """Record that the formula needs its names, except those `given` by its context."""
+        self._spend(len(formula.names) ** 2 // 4)
         for name in sorted(formula.names.difference(given)):
             if is_increment(name, self.states):
                 cause = f"`{name}` can only end a term of an equation or a flow."
@@ -103,19 +111,20 @@ class Namespace:
             name = self._waiting.popleft()
             self._parts[name] = self._formulas_of(name)
         self.used = set(self._parts)
+        # A definition that nothing uses needs no values, but its faults are still faults.
+        for name, text in self.definitions.items():
+            if name not in self.used:
+                with self.faults.gathering():
+                    self._idle[name] = sorted(parse_value(text, self.states).names)
 
     def resolve(self) -> None:
         parts = self._parts
         needs = {name: sorted({n for part in parts[name] for n in part.names}) for name in parts}
-        try:
-            order = list(graphlib.TopologicalSorter(needs).static_order())
-        except graphlib.CycleError as error:
-            cycle = error.args[1][::-1]
-            cause = f"These names are defined by each other in a cycle: {' -> '.join(cycle)}."
-            self.faults.add(cause, "Give one of them a value of its own.", self.text_of(cycle[0]))
+        with self.faults.gathering():
+            order = in_order(needs | self._idle, [*self.definitions, *self.parameters])
         self.faults.raise_any()
         for name in order:
-            if name != "t" and name not in self.states:
+            if name in parts and name != "t" and name not in self.states:
                 self.values[name] = self._value(name, [self.lower(part) for part in parts[name]])
                 self._lowered[symbol(name)] = self.values[name]
         self.faults.raise_any()
@@ -126,11 +135,20 @@ class Namespace:
         return next((key for key in keys if key == name), None)
 
     def lower(self, formula: Expr) -> Expr:
-        lowered = fold(formula, rebuild, self._lowered)
-        if len(self._lowered) > MOST_OPERATIONS:
-            cause = f"The model has more operations than the limit of {MOST_OPERATIONS:,}."
-            raise InputError(cause, "Use a smaller model.", self._home)
-        return lowered
+        return fold(formula, self._rebuild, self._lowered)
+
+    def _rebuild(self, part: Expr, args: list[Expr]) -> Expr:
+        built = rebuild(part, args)
+        if not any(built.names is arg.names for arg in args):
+            self._spend(len(built.names) // 2)
+        return built
+
+    def _spend(self, dependencies: int) -> None:
+        self._dependencies += dependencies
+        if self._dependencies > _MOST_DEPENDENCIES:
+            cause = "The model is past the limit on its size: too many sums of too many names."
+            remedy = "Write a long sum once, under `define`, or use a smaller model."
+            raise TooLarge(cause, remedy, self._spec.where("model"))
 
     def as_input(self, name: str, value: Expr) -> Expr:
         if value.op != "num":
@@ -176,10 +194,7 @@ class Namespace:
     def _in_users_file(self, text: str) -> Place | None:
         """A built-in model is not at fault: point to the config's parameters instead."""
         place = place_of(text)
-        if place and self._home and "library" in place.file and place.file != self._home.file:
-            own = (place_of(key) for key in self.parameters)
-            return next((p for p in own if p and p.file == self._home.file), self._home)
-        return place
+        return self._spec.where("parameters", "model") if place and is_builtin(place) else place
 
     def _value(self, name: str, parts: list[Expr]) -> Expr:
         for part in parts:

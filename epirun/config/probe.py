@@ -22,7 +22,9 @@ class Probe:
         points = max(map(len, inputs.values()), default=1)
         sample = np.unique(np.linspace(0, points - 1, min(points, _MOST_POINTS)).astype(int))
         regimes = len(system.regimes.shares) if system.regimes else 1
-        self.values: dict[str, Array] = {name: v[sample] for name, v in inputs.items()}
+        self.values: dict[str, Array] = {
+            name: v[:1] if v.strides == (0,) else v[sample] for name, v in inputs.items()
+        }
         self.values["t"] = np.full((1, 1, 1), start)
         self.values[REGIME.value] = np.arange(1.0, regimes + 1)[:, None]
         self.values[VARIATE.value] = np.array(0.5)

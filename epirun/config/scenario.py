@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import graphlib
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from epirun.config import checks
+from epirun.config import checks, dynamics
 from epirun.config.combinations import refuse_combinations
 from epirun.config.experiment import WORDING, Scenario
 from epirun.config.fields import validate
+from epirun.config.initial import initial_values
 from epirun.config.model_reader import (
     find_states,
     read_quantities,
@@ -22,17 +22,18 @@ from epirun.config.model_reader import (
 from epirun.config.namespace import Namespace, set_flag
 from epirun.config.probe import Probe
 from epirun.config.regimes import build_regimes, parse_generator
-from epirun.config.spec import MOST_PATHS, ScenarioSpec
+from epirun.config.spec import MOST_PATHS, VALUE_SECTIONS, ScenarioSpec, TableSpec
 from epirun.config.sweep import at_every_point, read_axes
 from epirun.config.timing import choose_grid
-from epirun.config.tree import Section, to_python
-from epirun.errors import Faults, InputError
-from epirun.model.expr import ONE, ZERO, Expr, number, substitute, symbol
+from epirun.config.tree import Section, texts_in, to_python
+from epirun.errors import Faults, InputError, TooLarge
+from epirun.model.expr import ONE, ZERO, Expr, symbol
 from epirun.model.grid import Grid
 from epirun.model.numeric import Array, evaluate
 from epirun.model.system import System
 from epirun.model.tokens import tidy
 
+MOST_CHARACTERS = 300_000  # of a scenario, without its tables
 _KEPT_PATHS = 1000
 
 
@@ -42,13 +43,13 @@ class ScenarioBuilder:
     def __init__(self, name: str, tree: Section, mentioned: Iterable[str], faults: Faults) -> None:
         self.name, self.tree, self.faults = name, tree, faults
         self.spec = spec = validate(ScenarioSpec, tree, faults)
-        self.axes = read_axes(spec.sweep)
-        self.names = names = Namespace(
-            spec, find_states(spec, faults), at_every_point(self.axes), faults
-        )
+        _refuse_too_long(tree, spec)
+        states = find_states(spec, faults)
+        self.axes = read_axes(spec.sweep, states)
+        self.names = names = Namespace(spec, states, at_every_point(self.axes), faults)
         self.written = read_system(spec, names)
         self.quantities = read_quantities(spec.model, names)
-        self.generator = parse_generator(spec.regimes, names, spec.time.end) if spec.regimes else []
+        self.generator = parse_generator(spec.regimes, names) if spec.regimes else []
         time = spec.time
         texts = [time.start, time.end, time.step, time.save, spec.burn_in, spec.extinct_below]
         point = spec.linearise if isinstance(spec.linearise, dict) else {}
@@ -66,12 +67,14 @@ class ScenarioBuilder:
         period = self._period()
         points = int(np.prod([len(axis) for axis in self.axes.values()]))
         inputs = {name: np.broadcast_to(v, points) for name, v in names.inputs.items()}
-        checks.check_values(system, inputs, start, spec, self.faults)
+        checks.check_values(system, names.inputs, (start, end), spec, self.faults)
         probe = Probe(system, inputs, start, end)
-        probe.system = system = replace(system, rough=checks.rough_increments(probe))
+        probe.system = system = replace(system, rough=dynamics.rough_increments(probe))
         step, save = (self._positive(text) for text in (spec.time.step, spec.time.save))
+        centre = self._centre(system)
+        with self.faults.gathering():
+            dynamics.check_dynamics(probe, spec, centre, self.faults)
         grid = choose_grid(spec.time, step, save, probe)
-        checks.check_dynamics(probe, spec, self.faults)
         refuse_combinations(probe, grid, spec, self.faults)
         seeds = self._seeds(drawn_seed)
         keep = max(1, _KEPT_PATHS // points) if spec.keep is None else spec.keep
@@ -92,7 +95,7 @@ class ScenarioBuilder:
             burn_in=self._burn_in(grid),
             extinct_below=self._positive(spec.extinct_below) or 0.0,
             period=period,
-            centre=self._centre(system),
+            centre=centre,
         )
         self.faults.raise_any()
         return scenario
@@ -147,7 +150,7 @@ class ScenarioBuilder:
         spec = self.spec
         if spec.seeds is None:
             return (drawn if spec.seed is None else spec.seed,)
-        where = self.tree.key("seeds") if "seeds" in self.tree else None
+        where = spec.where("seeds")
         if spec.seed is not None:
             raise InputError("Both `seed` and `seeds` are given.", "Keep one of them.", where)
         if not 0 < len(spec.seeds) == len(set(spec.seeds)):
@@ -177,12 +180,15 @@ class ScenarioBuilder:
         system = replace(
             system,
             noise=noise,
-            initial=self._initial(system, start),
+            initial=initial_values(system, start, names, spec),
             processes={str(name): process for name, process in names.processes.items()},
             settings=names.settings,
             events=tuple(events),
             regimes=build_regimes(spec.regimes, self.generator, names) if spec.regimes else None,
         )
+        for name in (name for event in spec.events for name in event.set):
+            if name not in names.used and name not in names.states:
+                self.faults.add(f"Nothing uses `{name}`, which an event sets.", "Remove it.", name)
         delayed = {lag.args[0].value for lag in system.lags()}
         for state in spec.history:
             if state not in delayed:
@@ -192,27 +198,6 @@ class ScenarioBuilder:
         }
         return replace(system, history=history)
 
-    def _initial(self, system: System, start: float) -> dict[str, Expr]:
-        """Each state at the start, with other states and varying parameters worked in."""
-        names = self.names
-        starts = {**names.settings, **{name: p.mean for name, p in names.processes.items()}}
-        for state in system.states:
-            if state in names.swept:
-                names.inputs[f"{state}[0]"] = names.swept[state]
-                starts[state] = symbol(f"{state}[0]")
-            else:
-                starts[state] = names.as_input(f"{state}[0]", system.initial[state])
-        known = {"t": number(start)}
-        needs = {name: formula.names & starts.keys() for name, formula in starts.items()}
-        try:
-            for name in graphlib.TopologicalSorter(needs).static_order():
-                known[name] = substitute(starts[name], {n: known[n] for n in (*needs[name], "t")})
-        except graphlib.CycleError as error:
-            cause = f"The initial values form a cycle: {' -> '.join(error.args[1][::-1])}."
-            where = self.spec.initial.get(error.args[1][0])
-            raise InputError(cause, "Give one of them as a number.", where) from None
-        return {state: known[state] for state in system.states}
-
     def _centre(self, system: System) -> dict[str, Expr] | None:
         point = self.spec.linearise
         if not isinstance(point, dict):
@@ -220,7 +205,7 @@ class ScenarioBuilder:
         if set(point) != set(system.states):
             remedy = f"Give exactly these: {', '.join(system.states)}."
             cause = "The point to linearise at must name every state."
-            raise InputError(cause, remedy, next(iter(point), self.spec.time.end))
+            raise InputError(cause, remedy, self.spec.where("linearise"))
         for text in point.values():
             self._constant(text)
         return {state: self.names.lower(self.parsed[point[state]]) for state in system.states}
@@ -229,15 +214,28 @@ class ScenarioBuilder:
         order = [key for key in ScenarioSpec.keys() if key not in ("seed", "seeds")]  # noqa: SIM118
         document = _plain({key: self.tree[key] for key in order if self.tree.get(key) is not None})
         document["model"] = _plain(self.tree["model"])
-        for part in ("parameters", "noise", "define"):
+        names = self.names
+        wanted = {*names.used, *names.states}.difference(self.axes)
+        for part in (*VALUE_SECTIONS, "define"):
             given = {tidy(name): value for name, value in document.get(part, {}).items()}
-            used = {name: value for name, value in given.items() if name in self.names.used}
-            document[part] = used | {
-                n: t.inline() for n, t in self.names.tables.items() if n in used
+            document[part] = {
+                name: names.tables[name].inline() if name in names.tables else value
+                for name, value in given.items()
+                if name in wanted
             }
         time = {"start": grid.start, "end": grid.end, "step": grid.longest_step, "save": grid.save}
         document |= {"time": time, "paths": self.spec.paths, "scheme": self.spec.scheme}
         return {key: document[key] for key in order if document.get(key) not in (None, {})}
+
+
+def _refuse_too_long(tree: Section, spec: ScenarioSpec) -> None:
+    values = (*spec.parameters.values(), *spec.noise.values())
+    tables = sum(len(value.table) for value in values if isinstance(value, TableSpec))
+    if sum(map(len, texts_in(tree))) - tables > MOST_CHARACTERS:
+        cause = (
+            f"The formulas and values have more characters than the limit of {MOST_CHARACTERS:,}."
+        )
+        raise TooLarge(cause, "Name repeated parts under `define`.", spec.where("model"))
 
 
 def _plain(section: Mapping[str, Any]) -> dict[str, Any]:

@@ -22,6 +22,8 @@ MOST_POINTS = 1_000_000
 MOST_PATHS = 1_000_000_000
 MOST_REGIMES = 100
 
+VALUE_SECTIONS = ("parameters", "noise", "initial")
+
 
 class ProcessSpec(Spec):
     process: Literal["ou", "log-ou", "cir"] = key("The kind of mean reversion.", ...)
@@ -89,6 +91,8 @@ class JumpSpec(Spec):
 
 
 class ModelSpec(Spec):
+    home = "under `model`"
+
     title: Words | None = key("One line on what the model is.")
     description: Words | None = key("More about the model.")
     citation: Words | None = key("Where it was published.")
@@ -111,6 +115,8 @@ class ModelSpec(Spec):
 
 
 class TimeSpec(Spec):
+    home = "under `time`"
+
     start: Formula = key("The first time.", "0")
     end: Formula = key("The last time.", ...)
     step: Formula | None = key("The longest step. Default: chosen from the model's rates.")
@@ -118,6 +124,8 @@ class TimeSpec(Spec):
 
 
 class RegimesSpec(Spec):
+    home = "under `regimes`"
+
     generator: list[list[Formula]] = key("Switching rates; each row sums to zero.", ...)
     start: Regime | None = key("The first regime, from 1. Default: drawn from the stationary law.")
 
@@ -145,6 +153,8 @@ else:
 
 
 class ScenarioSpec(Spec):
+    home = "at the top level"
+
     title: Words | None = key("A title for figures and reports.")
     description: Words | None = key("What this is about.")
     model: ModelSpec = key("A built-in name, a path, or a model written here.", ...)
@@ -171,6 +181,8 @@ class ScenarioSpec(Spec):
 
 class FrameSpec(Spec):
     """The keys that belong to the whole config and not to a scenario."""
+
+    home = "at the top level"
 
     citation: Words | None = key("The paper that this config reproduces.")
     assumptions: list[Words] = key("What the paper leaves out and this config assumes.", [])

@@ -11,8 +11,9 @@ from epirun.errors import InputError, Place, Text, place_of
 from epirun.model.tokens import tidy
 
 DEEPEST = 30
-MOST_NODES = 200_000
+MOST_NODES = 100_000
 
+_DECORATION = re.compile(r"^(parameters|noise|initial)\.|\(t\)$")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
 
 
@@ -28,6 +29,10 @@ class Section(dict[str, Any]):
     def key(self, name: str) -> str:
         """The key as it was written, with its place."""
         return next(key for key in self if key == name)
+
+
+class Blank(Text):
+    """Nothing after a colon. Unlike `null`, that is more likely a slip than a choice."""
 
 
 class Items(list[Any]):
@@ -62,6 +67,8 @@ def from_python(data: Any, source: str) -> Any:
             keys = {
                 k: Text.at(str(k), Place(source, None, ".".join((*path, str(k))))) for k in thing
             }
+            if len({identity(key) for key in keys.values()}) < len(keys):
+                raise InputError("Two keys here are the same name.", "Keep one of them.", place)
             return Section.at(
                 {keys[k]: convert(v, (*path, str(k))) for k, v in thing.items()}, place
             )
@@ -83,6 +90,8 @@ def to_python(tree: Any, numbers: bool = True) -> Any:
         return {str(key): to_python(value, numbers) for key, value in tree.items()}
     if isinstance(tree, list):
         return [to_python(value, numbers) for value in tree]
+    if isinstance(tree, Blank):
+        return None
     if not isinstance(tree, str):
         return tree
     if numbers and len(tree) < 40 and _NUMBER.fullmatch(tree):
@@ -95,24 +104,21 @@ def _is_small_whole(value: float) -> bool:
     return value.is_integer() and abs(value) < 1e15
 
 
-def merged(under: Any, over: Any) -> Any:
-    """Mappings merge; anything else replaces."""
-    if not (isinstance(under, Mapping) and isinstance(over, Mapping)):
-        return over
-    newer = {tidy(key): key for key in over}
-    result = Section.at({}, place_of(under) or place_of(over))
-    for key, value in under.items():
-        later = newer.pop(tidy(key), None)
-        if later is None:
-            result[key] = value
-        else:
-            result[later] = merged(value, over[later])
-    result.update({key: over[key] for key in newer.values()})
-    return result
+def identity(key: str) -> str:
+    """Equal for two spellings of one key: `S->I` and `S -> I`, `sigma` and `noise.sigma`."""
+    name = tidy(key)
+    return "".join(name.split()) if "->" in name else _DECORATION.sub("", name)
+
+
+def part(tree: Mapping[str, Any], key: str) -> Section:
+    """The section under a key, or an empty one. Validation refuses whatever else is there."""
+    found = tree.get(key)
+    return found if isinstance(found, Section) else Section()
 
 
 def without(section: Mapping[str, Any], *keys: str) -> Section:
-    kept = {key: value for key, value in section.items() if key not in keys}
+    dropped = set(keys)
+    kept = {key: value for key, value in section.items() if key not in dropped}
     return Section.at(kept, place_of(section))
 
 
@@ -120,5 +126,5 @@ def texts_in(tree: Any) -> Iterator[str]:
     if isinstance(tree, str):
         yield tree
     elif isinstance(tree, Mapping | list):
-        for part in tree.values() if isinstance(tree, Mapping) else tree:
-            yield from texts_in(part)
+        for item in tree.values() if isinstance(tree, Mapping) else tree:
+            yield from texts_in(item)

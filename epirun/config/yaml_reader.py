@@ -7,42 +7,26 @@ from typing import Any
 
 import yaml
 
-from epirun.config.tree import DEEPEST, MOST_NODES, Items, Section, too_big
-from epirun.errors import Faults, InputError, Place, Text, place_of
-from epirun.model.tokens import LONGEST_FORMULA, tidy
+from epirun.config import yaml_slips
+from epirun.config.tree import DEEPEST, MOST_NODES, Blank, Items, Section, identity, too_big
+from epirun.errors import Faults, InputError, Place, Text
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_MOST_CHARACTERS = 8_000_000
+_MOST_CHARACTERS = 20_000_000
+_MOST_BRACKETS = 200_000
 _PLAIN_SPACES = str.maketrans(dict.fromkeys("\u00a0\u2009\u202f\u3000\u0085\u2028\u2029", " "))
-# Private-use characters stand in for square brackets that YAML would take for a list.
-_HIDE, _REVEAL = str.maketrans("[]", "\ue000\ue001"), str.maketrans("\ue000\ue001", "[]")
+_TAGS = (None, *(f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float")))
 
 
 def read_yaml(text: str, source: str, label: str | None = None) -> Any:
     """With a `label`, the text is a command-line value and the label is its excerpt."""
+    if sum(map(text.count, "[{(")) > _MOST_BRACKETS or text.count("\n") > 5 * MOST_NODES:
+        raise too_big(Place(source))
+    text = text.encode(errors="replace").decode()  # a shell can pass half a character
     reader = _Reader(text.translate(_PLAIN_SPACES), source, label)
     tree = reader.document()
     reader.faults.raise_any()
     return tree
-
-
-def _hide_grouping_brackets(line: str) -> str:
-    """`dS: [a - b]dt` is a formula: more follows the bracket than could follow a list."""
-    if len(line) > LONGEST_FORMULA:
-        return line
-    position = 0
-    while opening := re.compile(r":\s+\[").search(line, position):
-        start, depth, first_close = opening.end() - 1, 0, None
-        for position in range(start, len(line) + 1):
-            character = line[position : position + 1]
-            depth += (character in ("(", "[", "{")) - (character in (")", "]", "}"))
-            if depth == 0 and first_close is None:
-                first_close = position
-            if depth < 0 or (depth == 0 and character in (",", "#")):
-                break
-        if first_close is not None and line[first_close + 1 : position].strip():
-            line = line[:start] + line[start:position].translate(_HIDE) + line[position:]
-    return line
 
 
 class _Reader:
@@ -52,8 +36,7 @@ class _Reader:
         self.faults = Faults()
         self.anchors: dict[str, tuple[Any, int, int]] = {}
         self.nodes = self.characters = 0
-        readable = [_hide_grouping_brackets(line) if "[" in line else line for line in self.lines]
-        self.events = yaml.parse("\n".join(readable), Loader=_LOADER)
+        self.events = yaml.parse(yaml_slips.hide_grouping_brackets(self.lines), Loader=_LOADER)
 
     def place(self, line: int) -> Place:
         if self.label:
@@ -67,7 +50,7 @@ class _Reader:
             for event in self.events:
                 if isinstance(event, yaml.DocumentStartEvent):
                     documents.append(self.node(next(self.events), 0))
-                    if len(documents) > 1 and documents.pop() is not None:
+                    if len(documents) > 1 and documents.pop():
                         remedy = "Remove the `---` line; use `scenarios` for several cases."
                         raise InputError("A second document starts here.", remedy, self.at(event))
         except yaml.YAMLError as error:
@@ -87,15 +70,12 @@ class _Reader:
             self.count(nodes, characters, depth + _height(tree), place)
             return tree
         self.count(1, len(getattr(event, "value", "")), depth, place)
-        if event.tag not in (None, *(f"tag:yaml.org,2002:{t}" for t in ("str", "int", "float"))):
+        if event.tag not in _TAGS:
             raise InputError(f"The tag `{event.tag}` is not allowed.", "Remove it.", place)
         if isinstance(event, yaml.ScalarEvent):
-            empty = not event.style and event.value in ("", "~", "null")
-            tree = None if empty else Text.at(event.value.translate(_REVEAL), place)
+            tree = _scalar(event, place)
         elif isinstance(event, yaml.SequenceStartEvent):
-            tree = Items.at([], place)
-            while not isinstance(item := next(self.events), yaml.SequenceEndEvent):
-                tree.append(self.node(item, depth + 1))
+            tree = self.sequence(event, depth + 1)
         else:
             tree = self.mapping(event, depth + 1)
         if event.anchor:
@@ -108,48 +88,49 @@ class _Reader:
         if depth > DEEPEST or self.nodes > MOST_NODES or self.characters > _MOST_CHARACTERS:
             raise too_big(place)
 
+    def sequence(self, start: Any, depth: int) -> Items:
+        items, touching, end = Items.at([], self.at(start)), [], start.end_mark.index
+        while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
+            items.append(self.node(event, depth))
+            touching.append(event.start_mark.index == end + 1)
+            end = event.end_mark.index
+        if start.flow_style and (slip := yaml_slips.split_number(items, touching[1:])):
+            self.faults.add(slip[0], f"{slip[1]} Put a space after a comma between items.", items)
+        return items
+
     def mapping(self, start: Any, depth: int) -> Section:
         section = Section.at({}, self.at(start))
-        inherited: dict[str, Any] = {}
         seen: dict[str, Text] = {}
-        value = None
+        value, broken = None, False
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             key, previous = self.node(event, depth), value
             value = self.node(next(self.events), depth)
-            if not isinstance(key, Text):
+            if not isinstance(key, Text) or isinstance(key, Blank):
                 self.faults.add("A key must be a name.", "Write `name: value`.", self.at(event))
-            elif start.flow_style and value is None and self.is_fragment(key, previous, event):
-                value = previous
-            elif key == "<<":
-                inherited = self.inheritance(value, key) | inherited
-            elif first := seen.get(tidy(key)):
-                line = f", first on line {first.place.line}" if first.place else ""
-                self.faults.add(f"`{key}` is given twice{line}.", "Keep one of them.", key)
+            elif start.flow_style and isinstance(value, Blank) and not self.has_colon(event):
+                if not broken:  # the rest of a formula that its commas have split
+                    self.faults.add(*yaml_slips.fragment(key, previous), key)
+                value, broken = previous, True
+            elif first := seen.get(identity(key)):
+                self.faults.add(*_given_twice(key, first), key)
             else:
-                seen[tidy(key)], section[key] = key, value
-        return Section.at({**inherited, **section}, section.place) if inherited else section
+                seen[identity(key)], section[key], broken = key, value, False
+        if "<<" not in section:
+            return section
+        inherited = self.inheritance(section.key("<<"), section.pop("<<"))
+        # An inherited key keeps its position, which orders states, but not its line.
+        merged = {seen.get(identity(key), key): value for key, value in inherited.items()}
+        return Section.at(merged | section, section.place)
 
-    def inheritance(self, value: Any, key: Text) -> dict[str, Any]:
+    def inheritance(self, key: str, value: Any) -> dict[str, Any]:
         parents = value if isinstance(value, list) else [value]
         if not all(isinstance(parent, dict) for parent in parents):
             raise InputError("`<<` merges mappings only.", "Write `<<: *anchor`.", key)
         return {name: item for parent in reversed(parents) for name, item in parent.items()}
 
-    def is_fragment(self, key: Text, previous: Any, event: Any) -> bool:
-        """Inside {...} a comma ends a value, and what follows it looks like a key."""
-        line = self.lines[min(event.end_mark.line, len(self.lines) - 1)]
-        if line[event.end_mark.column :].lstrip().startswith(":"):
-            return False
-        if ":" in key or "=" in key or "：" in key or not isinstance(previous, str):
-            cause, remedy = f"`{key}` has no value.", "Write `name: value`, with `: ` between."
-        elif key[:1].isdigit() and previous[-1:].isdigit() and "(" not in previous:
-            cause = f"`{previous},{key}` looks like a decimal comma."
-            remedy = f"Write {previous}.{key}, and no commas between thousands."
-        else:
-            cause = "Inside {...} a comma ends a value, so this formula is cut at its comma."
-            remedy = 'Put the formula in quotes, as in {a: "min(b, c)"}, or on a line of its own.'
-        self.faults.add(cause, remedy, place_of(key))
-        return True
+    def has_colon(self, key: Any) -> bool:
+        line = self.lines[min(key.end_mark.line, len(self.lines) - 1)]
+        return line[key.end_mark.column :][:100].lstrip().startswith(":")
 
     def syntax_error(self, error: yaml.YAMLError) -> InputError:
         problem = getattr(error, "problem", None) or getattr(error, "reason", "unreadable text")
@@ -162,15 +143,24 @@ class _Reader:
                 (n for n, s in enumerate(self.lines) if not s.expandtabs().isprintable()), 0
             )
         place = self.place(line)
-        if "\t" in place.excerpt:
-            return InputError("YAML does not allow a tab here.", "Indent with spaces.", place)
-        remedy = (
-            "Line up the keys of one section, put a space after each colon, close every bracket,"
-            " and put quotes round text that has `: ` in it."
-        )
-        if "：" in place.excerpt or "，" in place.excerpt:
-            remedy = "Replace the full-width colon or comma by `: ` or `, `."
-        return InputError(f"This is not valid YAML ({problem}).", remedy, place)
+        return InputError(*yaml_slips.invalid(problem, place.excerpt), place)
+
+
+def _scalar(event: Any, place: Place) -> Text | None:
+    if not event.style and event.value in ("~", "null"):
+        return None
+    kind = Text if event.style or event.value else Blank
+    return kind.at(yaml_slips.revealed(event.value), place)
+
+
+def _given_twice(key: str, first: Text) -> tuple[str, str]:
+    line = f", first on line {first.place.line}" if first.place and first.place.line else ""
+    remedy = "Keep one of them."
+    if key == "<<":
+        remedy = "Merge several at once: `<<: [*first, *second]`."
+    elif "->" in key:
+        remedy = "Add the two rates, or start each flow's line with `- `."
+    return f"`{key}` is given twice{line}.", remedy
 
 
 def _height(tree: Any) -> int:

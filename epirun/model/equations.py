@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 
-from epirun.errors import InputError, Text, place_of
-from epirun.model import printing
+from epirun.errors import InputError, Text, place_of, shorten
+from epirun.model import printing, slips
 from epirun.model.expr import ONE, ZERO, Expr, apply, signed_terms, walk
 from epirun.model.parse import is_increment, parse_value
 from epirun.model.tokens import is_name, tidy
@@ -22,6 +22,8 @@ def state_of(key: str) -> Text:
     name = tidy(key).removesuffix("(t)")
     if not (name.startswith("d") and is_name(name[1:])):
         remedy = "Write d and the state's name, as in `dS: (a - b*S) dt`; check the indentation."
+        if name.endswith("/dt"):
+            remedy = f"Write `{name[:-3]}: (...) dt`."
         raise InputError(f"`{key}` does not name a state's differential.", remedy, key)
     return Text.at(name[1:], place_of(key))
 
@@ -35,8 +37,7 @@ def parse_terms(text: str, states: Collection[str], bare_is_rate: bool = False) 
 
     def terms_of(part: Expr) -> Terms:
         if part not in found:
-            bare = printing.text(signed_terms(part)[0][1])
-            raise InputError(f"The term `{bare}` has no dt or dB.", _TERM_REMEDY, text)
+            raise InputError(*_bare_term(signed_terms(part)[0][1], states), text)
         return found[part]
 
     for part in walk([formula], lambda p: increments.isdisjoint(p.names)):
@@ -58,6 +59,13 @@ def parse_terms(text: str, states: Collection[str], bare_is_rate: bool = False) 
             remedy = f"{_TERM_REMEDY} By Ito's rules dB^2 is dt, and dt*dB is 0."
             raise InputError(cause, remedy, text)
     return terms_of(formula)
+
+
+def _bare_term(term: Expr, states: Collection[str]) -> slips.Slip:
+    for name in sorted(term.names):
+        if name.startswith(("dB", "dW")) and name[1:] in states:
+            return slips.increment_is_a_state(name)
+    return f"The term `{shorten(printing.text(term))}` has no dt or dB.", _TERM_REMEDY
 
 
 def parse_route(route: str) -> dict[Text, int]:

@@ -51,7 +51,8 @@ class Expr:
         self.value = value
         self.names: frozenset[str] = frozenset([value] if op == "sym" else [])
         for arg in args:
-            self.names = arg.names if self.names <= arg.names else self.names | arg.names
+            if not arg.names <= self.names:  # share a set where one holds the other
+                self.names = arg.names if self.names <= arg.names else self.names | arg.names
         # The length when written out, which sharing can make astronomical.
         self.size: int = min(1 + sum(arg.size for arg in args), 10**9)
 

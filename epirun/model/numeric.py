@@ -60,4 +60,6 @@ def evaluate(formula: Expr, values: Mapping[str, Any]) -> Array:
 def rounded(values: Any, digits: int = 13) -> Array:
     """Drop the last digits, in which NumPy's functions differ from one CPU to another."""
     array = np.asarray(values, dtype=float)
-    return np.array([float(f"{v:.{digits}g}") for v in array.ravel()]).reshape(array.shape)
+    distinct, which = np.unique(array, return_inverse=True)
+    shortened = np.array([float(f"{value:.{digits}g}") for value in distinct.tolist()])
+    return shortened[which.ravel()].reshape(array.shape)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Collection, Mapping
 from functools import reduce
 
 from epirun.errors import InputError, nearest, shorten
-from epirun.model import printing
+from epirun.model import printing, slips
 from epirun.model.expr import (
     CONDITIONS,
     FUNCTIONS,
@@ -25,6 +26,7 @@ from epirun.model.tokens import Token, tokenise
 
 DEEPEST = 60
 
+_TIGHT_COMMA = re.compile(r"(?<![\w.])(\d+),(\d+)(?![\d.])")
 _END = Token("end", "")
 _COMPARISONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge"}
 
@@ -173,6 +175,8 @@ class _Parser:
         if op not in self.functions or name in self.states:
             raise self.not_a_function(name, args)
         if op in ("min", "max") and len(args) > 2:
+            if ", " in self.text and (split := _TIGHT_COMMA.search(self.text)):
+                raise InputError(*slips.comma_in_number(*split.groups()), self.text)
             return reduce(lambda a, b: _arithmetic(op, a, b), args)
         if len(args) != self.functions[op]:
             cause = f"`{name}` takes {self.functions[op]} argument(s), not {len(args)}."
@@ -187,8 +191,12 @@ class _Parser:
             remedy += f" A state can also be written `{name}(t)` or `{name}(t - delay)`."
         elif args == [TIME]:
             remedy += f" For a value that varies in time, write `{name}` without `(t)`."
-        elif guess := nearest(name, self.functions):
+        elif _delay(args[0]):
+            remedy += " Only a state can be delayed."
+        elif len(name) > 2 and (guess := nearest(name, self.functions)):
             remedy += f" Or did you mean the function `{guess}`?"
+        elif len(name) > 2:
+            remedy += f" The functions are {', '.join(self.functions)}."
         return InputError(f"`{name}` is followed by `(` but is no function.", remedy, self.text)
 
     def unexpected(self) -> InputError:
@@ -204,11 +212,9 @@ class _Parser:
         elif found is _END:
             cause, remedy = f"The formula stops after `{before.text}`.", "Complete it."
         elif found.text == "," and before.kind == after.kind == "number":
-            cause = f"`{before.text},{after.text}` looks like a decimal comma."
-            remedy = f"Write {before.text}.{after.text}, and no commas between thousands."
+            cause, remedy = slips.comma_in_number(before.text, after.text)
         elif found.kind != "sign" or found.text == "(":
-            cause = f"There is no operator between `{before.text}` and `{found.text}`."
-            remedy = f"To multiply, write `{before.text}*{found.text}`."
+            cause, remedy = slips.missing_operator(before.text, found.text)
         else:
             cause, remedy = f"`{found.text}` is out of place.", "Check the signs and brackets."
         return InputError(cause, remedy, self.text)

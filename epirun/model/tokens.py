@@ -7,8 +7,10 @@ import unicodedata
 from typing import NamedTuple
 
 from epirun.errors import InputError
+from epirun.model import slips
 
 LONGEST_FORMULA = 20_000
+MOST_NAMES_IN_FORMULA = 2500
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 _LOOKALIKES = str.maketrans(
@@ -21,9 +23,10 @@ _LOOKALIKES = str.maketrans(
     | {"→": "->", "⟶": "->", "。": "."}
 )
 _NAME = r"[^\W\d]\w*"
+_NUMBER = r"(?P<number>(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+_WORD = re.compile(rf"{_NUMBER}|(?P<name>{_NAME})")
 _TOKEN = re.compile(
-    rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>{_NAME}(?:\.{_NAME})*)"
+    rf"{_NUMBER}|(?P<name>{_NAME}(?:\.{_NAME})*)"
     r"|(?P<sign>\*\*|<=|>=|&&?|\|\|?|[-+*/^(),<>])"
     r"|(?P<other>\S)"
 )
@@ -38,6 +41,7 @@ class Token(NamedTuple):
 def tidy(text: str) -> str:
     """Replace full-width, italic and other lookalike characters by the plain ones."""
     if not text.isascii():
+        text = re.sub("[¼-¾⅐-⅞]", lambda m: f"({_plain(m[0])})", text)
         text = re.sub(f"[{_SUPERSCRIPTS}]+", lambda m: f"^({_plain(m[0])})", text)
         # Subscripts stay: they are part of the name as the user knows it.
         text = re.sub("[^\u2080-\u209c\u1d62-\u1d6a]+", lambda m: _plain(m[0]), text)
@@ -54,26 +58,21 @@ def is_name(text: str) -> bool:
 
 def names_in(text: str) -> set[str]:
     """Everything that looks like a name, even in text that is no formula."""
-    return set(re.findall(_NAME, tidy(text)))
+    return {match[0] for match in _WORD.finditer(tidy(text)) if match.lastgroup == "name"}
 
 
 def tokenise(text: str) -> list[Token]:
     if len(text) > LONGEST_FORMULA:
         cause = f"This formula has {len(text):,} characters; the limit is {LONGEST_FORMULA:,}."
         raise InputError(cause, "Name its parts under `define`.", text)
+    if slip := slips.misleading(text):
+        raise InputError(*slip, text)
     tokens = []
     for match in _TOKEN.finditer(tidy(text)):
         if match.lastgroup == "other":
-            raise InputError(f"`{match[0]}` has no meaning in a formula.", _hint(match[0]), text)
+            raise InputError(*slips.stray_character(match[0]), text)
         tokens.append(Token(str(match.lastgroup), _SYNONYMS.get(match[0], match[0])))
+    if len({token for token in tokens if token.kind == "name"}) > MOST_NAMES_IN_FORMULA:
+        cause = f"This formula has more names than the limit of {MOST_NAMES_IN_FORMULA:,}."
+        raise InputError(cause, "Use a smaller model.", text)
     return tokens
-
-
-def _hint(character: str) -> str:
-    return {
-        "=": "Write only the right-hand side. To compare, use <, <=, > or >=.",
-        "%": "Write a share as a number (0.05), and a remainder as mod(a, b).",
-        "√": "Write sqrt(...).",
-        "\\": "Formulas are plain text, not LaTeX: write beta*S/N.",
-        ".": "Write *, / and ^ without a dot, and numbers as 0.5 or 1e-3.",
-    }.get(character, "Use numbers, names, + - * / ^, brackets and functions such as exp(x).")

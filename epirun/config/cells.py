@@ -1,0 +1,87 @@
+"""The cells of a spreadsheet as numbers and dates. What could be read two ways is refused."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import datetime
+
+from epirun.errors import InputError, Place, shorten
+
+_NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_DATE = re.compile(
+    r"(\d{1,4})([-/.年])\s?(\d{1,2})[-/.月]\s?(\d{1,4})日?"
+    r"(?:[ T](\d\d?):(\d\d)(?::(\d\d)(?:\.0+)?)?(?:Z|\+00:00)?)?"
+)
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    place: Place
+
+
+def is_date(text: str) -> bool:
+    return _DATE.fullmatch(text) is not None
+
+
+def is_datum(text: str) -> bool:
+    return is_date(text) or _NUMBER.fullmatch(text.replace(",", ".")) is not None
+
+
+def numbers(cells: list[Cell], delimiter: str) -> list[float]:
+    commas = [cell for cell in cells if "," in cell.text]
+    # 1,234 is a decimal only where commas cannot be separating thousands.
+    grouped = all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell.text) for cell in commas)
+    if commas and ((grouped and delimiter != ";") or any("." in cell.text for cell in cells)):
+        cause = f"In `{commas[0].text}` the comma could mark decimals or thousands."
+        remedy = "Use one decimal mark throughout, and no thousands separators."
+        raise InputError(cause, remedy, commas[0].place)
+    return [_number(cell) for cell in cells]
+
+
+def _number(cell: Cell) -> float:
+    digits = cell.text.replace(",", ".")
+    if not digits:
+        raise InputError("This row has a gap.", "Fill the cell, or delete the row.", cell.place)
+    if not _NUMBER.fullmatch(digits) or not math.isfinite(float(digits)):
+        remedy = "Write a plain number, or delete the row. Times may be dates such as 2020-03-15."
+        raise InputError(f"`{shorten(cell.text, 40)}` is not a number.", remedy, cell.place)
+    return float(digits)
+
+
+def days(cells: list[Cell]) -> list[float]:
+    """Days from the first date. Day and month are told apart only where the table shows which."""
+    remedy = "Write dates as 2020-03-15."
+    readings: dict[str, list[datetime]] = {"ymd": [], "dmy": [], "mdy": []}
+    for cell in cells:
+        for order in list(readings):
+            if date := _date(cell.text, order):
+                readings[order].append(date)
+            else:
+                del readings[order]
+        if not readings:
+            kind = "with a four-digit year" if cell is cells[0] else "like those above it"
+            cause = f"`{shorten(cell.text, 40)}` is not a date {kind}."
+            raise InputError(cause if cell.text else "This row has a gap.", remedy, cell.place)
+    dates, *others = readings.values()
+    for other in others:
+        for cell, one, another in zip(cells, dates, other, strict=True):
+            if one != another:
+                cause = f"`{cell.text}` is ambiguous: it could be day/month or month/day."
+                raise InputError(cause, remedy, cell.place)
+    return [(date - dates[0]).total_seconds() / 86400 for date in dates]
+
+
+def _date(text: str, order: str) -> datetime | None:
+    match = _DATE.fullmatch(text)
+    if not match or (order == "mdy" and match[2] == "."):  # dotted dates put the day first
+        return None
+    year, month, day = (match[(1, 3, 4)[order.index(part)]] for part in "ymd")
+    hour, minute, second = (int(part or 0) for part in match.groups()[4:])
+    try:
+        date = datetime(int(year), int(month), int(day), hour, minute, second)
+    except ValueError:
+        return None
+    return date if len(year) == 4 else None

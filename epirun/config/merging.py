@@ -1,0 +1,83 @@
+"""One layer of keys over another: mappings merge, and anything else replaces."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from epirun.config.spec import ModelSpec, ScenarioSpec
+from epirun.config.tree import Blank, Section, identity, part, without
+from epirun.errors import InputError, place_of
+
+_KINDS = {"process", "table"}
+
+
+class WholeModel(Section):
+    """A model given by name, which replaces an earlier one where a mapping would merge with it."""
+
+
+def overlaid(under: Mapping[str, Any], over: Mapping[str, Any]) -> Section:
+    under, over = without(under), _without_blanks(over, ScenarioSpec)
+    if "seed" in over or "seeds" in over:
+        under = without(under, "seed", "seeds")
+    if isinstance(over.get("model"), WholeModel):
+        under = without(under, "model")
+    elif isinstance(over.get("model"), Mapping):
+        over["model"] = _without_blanks(over["model"], ModelSpec)
+        _refuse_one_flow_for_all(part(under, "model"), over["model"])
+    # Parameters and noise share one namespace: a later value goes where the earlier one was.
+    for here, there in (("parameters", "noise"), ("noise", "parameters")):
+        earlier = {*map(identity, part(under, there))} - {*map(identity, part(over, there))}
+        moving = {k: v for k, v in part(over, here).items() if identity(k) in earlier}
+        if moving and isinstance(over.get(there, {}), Mapping):
+            over[here] = without(over[here], *moving)
+            over[there] = merged(part(over, there), moving)
+    # A malformed section stays, to be refused: replacing it would drop what it was meant to say.
+    malformed = [
+        key
+        for key, value in under.items()
+        if key != "linearise"
+        and isinstance(over.get(key), Mapping)
+        and not isinstance(value, Mapping | Blank | None)
+    ]
+    result: Section = merged(under, without(over, *malformed))
+    return result
+
+
+def merged(under: Any, over: Any) -> Any:
+    if not (isinstance(under, Mapping) and isinstance(over, Mapping)):
+        return over
+    if _KINDS & under.keys() and _KINDS & over.keys() - under.keys():
+        return over  # a table for a process, or the reverse
+    newer = {identity(key): key for key in over}
+    result = Section.at({}, place_of(over) or place_of(under))
+    for key, value in under.items():
+        later = newer.pop(identity(key), None)
+        if later is None:
+            result[key] = value
+        else:
+            # A section is found where it began; a single value, where it was last set.
+            keeps_place = isinstance(value, Mapping) and later == key
+            result[key if keeps_place else later] = merged(value, over[later])
+    result.update({key: over[key] for key in newer.values()})
+    return result
+
+
+def without_nulls(tree: Any) -> Any:
+    """Once all layers are merged, a key that is `null` is as if no layer had given it."""
+    if not isinstance(tree, Mapping):
+        return tree
+    kept = {key: without_nulls(value) for key, value in tree.items() if value is not None}
+    return Section.at(kept, place_of(tree))
+
+
+def _without_blanks(section: Mapping[str, Any], spec: type[ScenarioSpec | ModelSpec]) -> Section:
+    blank = (key for key, value in section.items() if isinstance(value, Blank))
+    return without(section, *filter(spec.may_be_blank, blank))
+
+
+def _refuse_one_flow_for_all(under: Section, over: Section) -> None:
+    if isinstance(under.get("flows"), list) and isinstance(over.get("flows"), Mapping):
+        cause = "The model's flows are a list, so these would replace all of them."
+        remedy = "List every flow here, each after `- `; or name the rate under `define` there."
+        raise InputError(cause, remedy, over.key("flows"))

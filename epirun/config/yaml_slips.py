@@ -1,0 +1,102 @@
+"""Where YAML reads a user's text otherwise than it was meant."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from typing import Any
+
+from epirun.model.slips import Slip, comma_in_number
+from epirun.model.tokens import LONGEST_FORMULA
+
+# Private-use characters stand in for brackets that YAML would take for a list or a mapping.
+_HIDE = str.maketrans("[]{}", "\ue000\ue001\ue002\ue003")
+_REVEAL = str.maketrans("\ue000\ue001\ue002\ue003", "[]{}")
+_OPENING = re.compile(r"(?:^ *(?:- +)?|: +)([\[{])")
+_PUNCTUATION = re.compile(r"[][(){},#\n]|$")
+_MOST_LINES = 20  # of one formula in brackets
+
+
+def hide_grouping_brackets(lines: list[str]) -> str:
+    """`dS: [a - b]dt` is a formula: more follows the bracket than could follow a list."""
+    lines = list(lines)
+    for index, line in enumerate(lines):
+        if ("[" in line or "{" in line) and len(line) <= LONGEST_FORMULA:
+            rest = _continuation(lines, index) if line.count("[") > line.count("]") else []
+            lines[index : index + 1 + len(rest)] = _hidden("\n".join([line, *rest])).split("\n")
+    return "\n".join(lines)
+
+
+def revealed(text: str) -> str:
+    return text if text.isascii() else text.translate(_REVEAL)
+
+
+def _continuation(lines: list[str], index: int) -> list[str]:
+    if "#" in lines[index] or ": " not in lines[index]:
+        return []
+    deeper = " " * (len(lines[index]) - len(lines[index].lstrip()) + 1)
+    following = lines[index + 1 : index + _MOST_LINES]
+    return list(itertools.takewhile(lambda s: s.startswith(deeper) and ": " not in s, following))
+
+
+def _hidden(text: str) -> str:
+    position = 0
+    while opening := _OPENING.search(text, position):
+        start, depth, first_close = opening.start(1), 0, None
+        for mark in _PUNCTUATION.finditer(text, start):
+            position = mark.start()
+            depth += (mark[0] in ("(", "[", "{")) - (mark[0] in (")", "]", "}"))
+            if depth == 0 and first_close is None:
+                first_close = position
+            if depth < 0 or (depth == 0 and mark[0] in (",", "#", "\n")):
+                break
+        inside = text[start:position]
+        if ": " in inside:  # a true mapping, whose values may be such formulas
+            position = start + 1 if depth <= 0 and "[" in inside[1:] else position
+        elif first_close is not None and text[first_close + 1 : position].strip():
+            text = text[:start] + inside.translate(_HIDE) + text[position:]
+    return text
+
+
+def fragment(key: str, previous: Any) -> Slip:
+    """Inside {...} a comma ends a value, and what follows it looks like a key without one."""
+    if isinstance(previous, str) and not re.search("[:=：]", key):
+        if previous.count("(") > previous.count(")"):
+            cause = f"The comma in `{previous}, {key}` ends the value."
+            return cause, 'Put the formula in quotes, as in {a: "min(b, c)"}, or on its own line.'
+        if key[:1].isdigit() and previous[-1:].isdigit():
+            return comma_in_number(previous, key)
+    return f"`{key}` has no value.", "Write `name: value`, with a colon and a space between."
+
+
+def split_number(items: list[Any], touching: list[bool]) -> Slip | None:
+    """`[1,000]` and `[0,1, 0,25]`. `touching` tells which commas have no space after them."""
+    in_pairs = len(items) > 2 and touching == [k % 2 == 0 for k in range(len(items) - 1)]
+    in_pairs &= len(items) % 2 == 0
+    for (before, after), tight in zip(itertools.pairwise(items), touching, strict=True):
+        if tight and isinstance(before, str) and isinstance(after, str):
+            digits = before.lstrip("+-").isdigit() and after.isdigit()
+            if digits and (in_pairs or re.match(r"0\d", after)):
+                return comma_in_number(before, after)
+    return None
+
+
+def invalid(problem: str, line: str) -> Slip:
+    """What YAML could not read at all."""
+    if "\t" in line:
+        return "YAML does not allow a tab here.", "Indent with spaces."
+    remedy = (
+        "Line up the keys of one section, put a space after each colon, close every bracket,"
+        " and put quotes round text that has `: ` in it."
+    )
+    if "：" in line or "，" in line:
+        remedy = "Replace the full-width colon or comma by `: ` or `, `."
+    elif line.lstrip().startswith(("%", "//")):
+        remedy = "Start a comment with #."
+    elif re.match(r"\s*\w+\s*=", line):
+        remedy = "Write `name: value`, not `name = value`."
+    elif line.rstrip().endswith(";"):
+        remedy = "End the line without a semicolon."
+    elif re.search(r": +- ", line):
+        remedy = "Write a leading minus sign with no space after it, or put the formula in quotes."
+    return f"This is not valid YAML ({problem}).", remedy
