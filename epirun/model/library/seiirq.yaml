@@ -5,8 +5,8 @@ citation: >-
 descriptions:
   S: susceptible
   E: latent, and infectious
-  I1: infected, not yet in hospital
-  I2: infected, in hospital
+  I1: suspected cases
+  I2: confirmed cases
   R: recovered
   Q: quarantined
   A: recruitment

@@ -1,0 +1,162 @@
+"""The growth rate of a rare infection at every sweep point, within a budget of work."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from epirun.analysis import rare
+from epirun.analysis.disease_free import DiseaseFree
+from epirun.analysis.long_run import LongRun
+from epirun.analysis.lyapunov import Measurement, Plan, is_random, measure
+from epirun.analysis.partial import Reasons
+from epirun.analysis.rare import Block
+from epirun.analysis.rewriting import Vector
+from epirun.analysis.time_scales import time_scales
+from epirun.engine.workers import Workers
+from epirun.model.expr import walk
+from epirun.model.numeric import Array
+
+_BUDGET = 6e7  # coarse steps of all paths of a small block, in one measurement
+_SMALL_BLOCK = 60  # operations
+_RESOLUTION = 0.2  # the step times the fastest rate
+_RELAXATIONS = 40  # the run's length times the slowest rate
+_FEWEST_STEPS, _MOST_STEPS = 1024, 10_000_000  # of one path
+_PRECISION = 1e-3  # the error aimed at, as a share of the block's typical rate
+_ROUNDING = 1e-12
+_ROUNDS = 4
+
+
+@dataclass(frozen=True)
+class Growth:
+    value: Array
+    stderr: Array
+    step_error: Array
+    reasons: Reasons
+
+    @classmethod
+    def unknown(cls, reasons: Reasons) -> Growth:
+        value, stderr, step_error = np.full((3, len(reasons.texts)), np.nan)
+        own = Reasons(len(reasons.texts))
+        own.include(reasons)
+        return cls(value, stderr, step_error, own)
+
+    @property
+    def margin(self) -> Array:
+        """A rate nearer to zero than this has no certain sign."""
+        return np.asarray(3 * self.stderr + self.step_error)
+
+    @property
+    def error(self) -> Array:
+        return np.asarray(np.hypot(self.stderr, self.step_error))
+
+
+def growth_rate(run: LongRun, free: DiseaseFree, effort: float = 1.0) -> Growth:
+    """`effort` scales the budget, and with it the precision aimed at."""
+    reasons = rare.obstacles(run, free)
+    if not reasons.fine.any():
+        return Growth.unknown(reasons)
+    blocks = rare.blocks(run, free)
+    share = effort / max(1, sum(not _is_constant(block) for block in blocks))
+    parts = [
+        _exact(block, run, reasons)
+        if _is_constant(block)
+        else _measured(block, run, reasons, share)
+        for block in blocks
+    ]
+    for part in parts:
+        reasons.include(part.reasons)
+    values = np.array([part.value for part in parts])
+    top = values.max(axis=0)
+    # Any block that may be the fastest adds to the doubt.
+    rivals = values + np.array([part.margin for part in parts]) >= top
+    stderr = np.where(rivals, [part.stderr for part in parts], 0).max(axis=0)
+    step_error = np.where(rivals, [part.step_error for part in parts], 0).max(axis=0)
+    value, stderr, step_error = np.where(reasons.fine, [top, stderr, step_error], np.nan)
+    return Growth(value, stderr, step_error, reasons)
+
+
+def _is_constant(block: Block) -> bool:
+    system = block.system
+    moving = system.varying - set(system.infected)
+    steady = not any(formula.names & moving for formula in system.formulas())
+    return steady and not (is_random(system) or system.events or system.history)
+
+
+def _exact(block: Block, run: LongRun, reasons: Reasons) -> Growth:
+    """Constant coefficients need no simulation."""
+    system, growth = block.system, Growth.unknown(reasons)
+    vector = Vector(system.drift.values(), system.states)
+    if block.is_logarithm:
+        value = vector.value(block.trials)[0, :, 0]
+    else:
+        jacobians = vector.jacobian(block.trials)[0]
+        finite = np.isfinite(jacobians).all(axis=(1, 2))
+        rates = np.linalg.eigvals(np.where(finite[:, None, None], jacobians, 0))
+        rates = np.log(np.abs(1 + run.step * rates)) / run.step if system.discrete else rates.real
+        value = np.where(finite, rates.max(axis=1), np.nan)
+    growth.reasons.add(~np.isfinite(value), "The linearised infection has no finite rate.")
+    rounding = _ROUNDING * (block.typical_rate + np.abs(value))
+    return replace(growth, value=value, stderr=rounding, step_error=np.zeros(run.points))
+
+
+def _measured(block: Block, run: LongRun, reasons: Reasons, effort: float) -> Growth:
+    growth, scales = Growth.unknown(reasons), time_scales(block, run.period)
+    resolution = _RESOLUTION if is_random(block.system) else _RESOLUTION / 8
+    steps = 2.0 ** np.floor(np.log2(resolution / scales.fastest))
+    steps = np.full(run.points, run.step) if block.system.discrete else steps
+    counts = 2.0 ** np.ceil(
+        np.log2(np.maximum(_RELAXATIONS / scales.slowest / steps, _FEWEST_STEPS))
+    )
+    growth.reasons.add(
+        ~(counts <= _MOST_STEPS),
+        "The model's fastest and slowest rates are too far apart to follow it into the long run.",
+    )
+    fine = growth.reasons.fine
+    cost = max(1.0, sum(1 for _ in walk(block.system.formulas())) / _SMALL_BLOCK)
+    budget = effort * _BUDGET / cost / max(1, fine.sum())
+    sizes = np.where(block.typical_rate > 0, block.typical_rate, scales.fastest)
+    targets = _PRECISION * sizes * max(1, fine.sum()) ** 0.25 / np.sqrt(effort)
+    with Workers() as workers:
+        for step, count in np.unique(np.column_stack([steps, counts])[fine], axis=0):
+            points = np.flatnonzero(fine & (steps == step) & (counts == count))
+            paths = 64 if 64 * 8 * count <= budget else 16
+            plan = Plan(run.start, float(step), int(count), paths if is_random(block.system) else 1)
+            found = _refined(block, points, plan, budget, targets[points], workers)
+            _record(growth, points, found, sizes[points])
+    return growth
+
+
+def _refined(
+    block: Block, points: Array, plan: Plan, budget: float, target: Array, workers: Workers
+) -> Measurement:
+    """Run longer, or at a shorter step, until the errors meet the target or the budget is spent."""
+    most = min(budget / max(plan.paths, 16), _MOST_STEPS / 8)
+    found = measure(block, points, plan, workers)
+    for _ in range(_ROUNDS - 1):
+        need = np.maximum(1.2 * (found.stderr / target) ** 2, 4.0 * (found.unsettled > target))
+        longer = max(1.0, np.nan_to_num(need).max())
+        # Part of the two steps' difference is sampling error, which a shorter step leaves.
+        finer = 2 if np.any(found.step_error > np.maximum(target, found.stderr)) else 1
+        steps = int(min(plan.steps * longer * finer, most))
+        if steps < 1.5 * plan.steps:
+            break
+        plan = replace(plan, step=plan.step / min(finer, steps // plan.steps), steps=steps)
+        found = measure(block, points, plan, workers)
+    return found
+
+
+def _record(growth: Growth, points: Array, found: Measurement, sizes: Array) -> None:
+    growth.value[points], growth.step_error[points] = found.value, found.step_error
+    rounding = _ROUNDING * (sizes + np.abs(found.value))
+    growth.stderr[points] = np.hypot(found.stderr, found.unsettled) + rounding
+    failed, drifting = np.zeros((2, len(growth.value)), dtype=bool)
+    failed[points] = ~np.isfinite(found.value + found.step_error)
+    drifting[points] = found.unsettled > 0.1 * np.maximum(sizes, np.abs(found.value))
+    growth.reasons.add(
+        failed,
+        "A path of the linearised model failed: the disease-free process turned negative or grew"
+        " without limit, or a jump or an event removed the whole infection.",
+    )
+    growth.reasons.add(drifting, "The rate keeps changing: the disease-free process never settles.")

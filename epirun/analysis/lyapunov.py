@@ -1,0 +1,99 @@
+"""One measurement of a block's top Lyapunov exponent, on the engine.
+
+The infected states are scaled back to size 1 at every saved time, and the logarithms of the
+factors add up to the growth (Benettin, Galgani, Giorgilli and Strelcyn, Meccanica 15, 1980).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epirun.analysis.rare import Block
+from epirun.analysis.rewriting import at_points
+from epirun.engine.batch import Batch, Job
+from epirun.engine.workers import Workers
+from epirun.model.grid import Grid
+from epirun.model.numeric import Array
+from epirun.model.system import System
+
+_SEED = 20_240_229
+_FEWEST_STRETCHES = 64
+_LONGEST_STRETCH = 400  # steps, each of which can change the size by a factor of e^0.5
+_LONGEST_STRETCH_OF_A_MAP = 50
+
+
+@dataclass(frozen=True)
+class Plan:
+    start: float
+    step: float
+    steps: int
+    paths: int
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """By sweep point; NaN where a path failed."""
+
+    value: Array
+    stderr: Array
+    step_error: Array
+    unsettled: Array  # how far the run's two halves differ, beyond chance
+
+
+def is_random(system: System) -> bool:
+    return bool(system.noise or system.processes or system.regimes or system.jumps)
+
+
+def measure(block: Block, points: Array, plan: Plan, workers: Workers) -> Measurement:
+    """A map runs at its own step. Anything else runs at two, on the same Brownian paths."""
+    system = block.system
+    longest = _LONGEST_STRETCH_OF_A_MAP if system.discrete else _LONGEST_STRETCH
+    stretches = _FEWEST_STRETCHES if block.is_logarithm else plan.steps // longest
+    stretches = 8 * -(-max(stretches, _FEWEST_STRETCHES) // 8)
+    save = plan.step * -(-plan.steps // stretches)
+    # A taper removes the ends' share of a regular oscillation, whatever its period.
+    regular = bool(system.events) or any("t" in formula.names for formula in system.formulas())
+    weights = _weights(stretches, regular or not is_random(system)) / save
+
+    def rates(step: float, draws: int) -> Array:
+        grid = Grid(plan.start, plan.start + stretches * save, step, save)
+        job = Job(system, "auto", grid, draws=draws).narrowed(len(points) * plan.paths)
+        inputs = at_points(block.inputs, np.repeat(points, plan.paths))
+        batch = Batch(job, inputs, _SEED, np.tile(np.arange(plan.paths), len(points)))
+        return _weighted_growth(block, batch, weights, workers).reshape(3, len(points), -1)
+
+    whole, early, late = rates(plan.step if system.discrete else plan.step / 2, 1)
+    value = whole.mean(axis=1)
+    coarse = value if system.discrete else rates(plan.step, 2)[0].mean(axis=1)
+    change = np.abs((late - early).mean(axis=1))
+    unsettled = np.where(change > 4 * _stderr(late - early), change, 0.0)
+    return Measurement(value, _stderr(whole), np.abs(value - coarse), unsettled)
+
+
+def _weights(stretches: int, tapered: bool) -> Array:
+    """Of each stretch, in the mean after a burn-in of a quarter, and in that mean's two halves."""
+    first, middle = stretches // 4, 5 * stretches // 8
+    weights = np.zeros((3, stretches))
+    for row, (a, b) in enumerate([(first, stretches), (first, middle), (middle, stretches)]):
+        weights[row, a:b] = np.sin(np.pi * (np.arange(b - a) + 0.5) / (b - a)) ** (2 * tapered)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
+def _weighted_growth(block: Block, batch: Batch, weights: Array, workers: Workers) -> Array:
+    infected = block.system.infected
+    columns = [block.system.stored.index(state) for state in infected]
+    batch.advance(workers, 1)
+    sums = np.zeros((len(weights), batch.size))
+    for weight in weights.T:
+        sample = batch.advance(workers, 1)[0, columns]
+        size = np.abs(sample).sum(axis=0)
+        sums += np.outer(weight, sample[0] if block.is_logarithm else np.log(size))
+        batch.rescale(infected, np.zeros(batch.size) if block.is_logarithm else 1 / size)
+    return sums
+
+
+def _stderr(rates: Array) -> Array:
+    paths = rates.shape[1]
+    return np.asarray(rates.std(axis=1, ddof=min(1, paths - 1)) / np.sqrt(paths))

@@ -1,0 +1,55 @@
+"""What a reader must know about how a scenario was analysed."""
+
+from __future__ import annotations
+
+from epirun.analysis.long_run import LongRun
+from epirun.analysis.partial import listing
+from epirun.model.system import REGIME
+
+
+def on_the_scenario(run: LongRun) -> list[str]:
+    if not run.has_one_offs:
+        return []
+    return [
+        f"One-off changes of parameters are taken as they stand at the end of the run (t = "
+        f"{run.end:g}), and one-off changes of states are left out."
+    ]
+
+
+def on_the_drift(run: LongRun) -> list[str]:
+    """These hold for the equilibria and R0."""
+    system = run.system
+    names = frozenset().union(*(formula.names for formula in system.drift.values()))
+    if run.period is None:
+        window = f"the run, from t = {run.start:g} to {run.end:g}"
+    else:
+        window = "the period" + (f" {run.period[0]:.6g}" if len(run.period) == 1 else "")
+    remarks = {
+        f"The drift is averaged over {window}.": "t" in names,
+        "The drift is averaged over the regimes' long-run shares.": REGIME.value in names,
+        f"{listing(system.processes)} is held at its `mean`.": bool(system.processes),
+        "Recurring events are left out of the drift.": bool(system.events),
+        "Jumps are left out of the drift.": bool(system.jumps),
+        "The drift is the Stratonovich one, as written.": system.stratonovich,
+    }
+    return [text for text, applies in remarks.items() if applies]
+
+
+def on_reproduction(run: LongRun) -> list[str]:
+    remarks = on_the_drift(run)
+    if remarks:
+        remarks.append("So R0 need not be a threshold; the growth rate is.")
+    if run.system.lags():
+        remarks.append("A delayed state counts as its present value.")
+    return remarks
+
+
+def on_growth(run: LongRun) -> list[str]:
+    remarks = {
+        "This is the rate in a large population, without demographic noise: where it is positive,"
+        " a few cases can still die out by chance.": run.system.demography != "none",
+        "Events that wait for a condition fire as they would with no infection.": any(
+            event.when for event in run.system.events
+        ),
+    }
+    return [text for text, applies in remarks.items() if applies]
