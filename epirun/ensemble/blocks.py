@@ -115,7 +115,7 @@ class Plan:
             pieces |= {f"paths/{name}": (first, whole[c].copy()) for c, name in enumerate(stored)}
             if self.system.regimes:
                 pieces["regime"] = (first, np.nan_to_num(whole[-1]))
-        incidents = incidents_of(batch, scenario, block.points, block.paths, samples[-1])
+        incidents = incidents_of(batch, scenario, block.points, block.paths)
         if len(block.paths) < scenario.paths:
             cells = samples[:, : len(stored)]
             cells = cells if completed.all() else cells.compress(completed, axis=2)

@@ -29,7 +29,7 @@ def _flip(bits: Array) -> Array:
 
 def _dropped_bits(low: Array, high: Array, buckets: Array | int) -> Array:
     width = ((high >> 1) - (low >> 1)) // (buckets // 2)
-    return np.minimum(np.frexp(width)[1], _MOST_DROPPED_BITS).astype(np.int64)
+    return np.asarray(np.minimum(np.frexp(width)[1], _MOST_DROPPED_BITS), np.int64)
 
 
 def _cell_codes(cells: int) -> Array:
@@ -137,14 +137,14 @@ def _count(buckets: Array, widths: Array) -> tuple[Array, Array]:
     if widths.sum() > 4 * buckets.size:  # too sparse to count in place
         codes = np.sort((buckets + cells[:, None]).astype(np.uint32)).ravel()
         starts = _starts(codes)
-        return codes[starts], np.diff(starts, append=len(codes)).astype(np.uint32)
+        return codes[starts], _compact(np.diff(starts, append=len(codes)))
     offsets = np.cumsum(widths) - widths
     buckets += offsets[:, None]
     counts = np.bincount(buckets.ravel())
     filled = np.flatnonzero(counts > 0)
     lengths = np.diff(np.searchsorted(filled, offsets), append=len(filled))
     codes = filled + np.repeat(cells - offsets, lengths)
-    return codes.astype(np.uint32), counts[filled].astype(np.uint32)
+    return codes.astype(np.uint32), _compact(counts[filled])
 
 
 def _starts(ascending: Array) -> Array:
@@ -153,4 +153,8 @@ def _starts(ascending: Array) -> Array:
 
 def _sums(running: Array, starts: Array) -> Array:
     """From each start to the next, given the running total."""
-    return np.diff(running[starts[1:] - 1], prepend=0, append=running[-1]).astype(np.uint32)
+    return _compact(np.diff(running[starts[1:] - 1], prepend=0, append=running[-1]))
+
+
+def _compact(counts: Array) -> Array:
+    return counts.astype(np.min_scalar_type(counts.max()))

@@ -125,7 +125,7 @@ def writing(path: Path, mode: Literal["w", "r+"]) -> Iterator[h5py.File]:
 
 def create(path: Path, experiment: Experiment) -> dict[str, Slot]:
     """Write all the structure now, so that filling it in later is plain writing of bytes."""
-    slots = {}
+    slots: dict[str, Slot] = {}
     with writing(path, "w") as file:
         file.attrs["format_version"] = FORMAT_VERSION
         file.attrs["epirun_version"] = __version__

@@ -1,0 +1,112 @@
+"""A real Dask scheduler and two worker processes, on the loopback interface."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+import epirun
+from epirun.config.load import load
+from epirun.ensemble import cluster, run
+from epirun.errors import RunError
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@pytest.fixture(scope="module")
+def dask(tmp_path_factory):
+    """The scheduler's address and the workers' processes, each in a folder of its own."""
+    distributed = pytest.importorskip("distributed")
+    folder = tmp_path_factory.mktemp("dask")
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            process = subprocess.Popen(
+                [sys.executable, "-m", "dask", *arguments, *LOOPBACK],
+                cwd=tmp_path_factory.mktemp("node"),
+                env=os.environ | {"DASK_TEMPORARY_DIRECTORY": str(folder)},
+                stderr=subprocess.DEVNULL,
+            )
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        card = folder / "scheduler.json"
+        start("scheduler", "--port", "0", "--scheduler-file", card)
+        deadline = time.monotonic() + 90
+        while not (card.exists() and card.read_text().rstrip().endswith("}")):
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
+        address = json.loads(card.read_text())["address"]
+        workers = [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=90)
+        yield address, workers
+
+
+def test_another_version_on_a_worker_is_refused(dask, sis, written, command, monkeypatch):
+    monkeypatch.setattr(cluster, "_VERSION", "9.9")
+    done = command("simulate", written(sis()), "--scheduler", dask[0])
+    assert (done.exit_code, os.listdir()) == (2, ["run.yaml"])
+    assert f"is {epirun.__version__} (engine" in done.stderr
+    assert "here it is 9.9" in done.stderr
+
+
+def test_a_worker_that_joins_late_is_checked_too(dask, sis, monkeypatch):
+    connect = cluster.connect
+
+    def connect_then_differ(*arguments):
+        client = connect(*arguments)
+        monkeypatch.setattr(cluster, "_VERSION", "9.9")
+        return client
+
+    monkeypatch.setattr(cluster, "connect", connect_then_differ)
+    with pytest.raises(RunError, match="joined late"):
+        run.simulate(load(sis()), Path("a.h5"), run.Options(scheduler=dask[0]))
+    assert not Path("a.h5").exists()
+
+
+@pytest.mark.usefixtures("small_blocks")
+def test_the_same_bits_as_here_though_a_worker_is_killed(dask, sis, exploding):
+    address, workers = dask
+    Path("beta.csv").write_text("day,beta\n0,0.8\n2,1.1\n")
+    scenarios = {
+        "table": sis(seed=None, paths=300, parameters={"beta": {"table": "beta.csv"}}),
+        "swept": sis(seed=None, paths=3, sweep={"S": {"from": 1, "to": 2, "count": 30}}),
+        "failing": exploding,
+    }
+    experiment = load({"scenarios": scenarios})
+
+    def kill_one(share):
+        if 0.2 < share < 0.8:
+            workers[0].kill()
+
+    run.simulate(
+        experiment, Path("there.h5"), run.Options(scheduler=address, show_progress=kill_one)
+    )
+    assert workers[0].wait(10) != 0
+    run.simulate(experiment, Path("here.h5"), run.Options())
+    assert Path("there.h5").read_bytes() == Path("here.h5").read_bytes()
+
+
+def test_an_unreachable_scheduler(sis, written, command, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.3)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        done = command("simulate", written(sis()), "--scheduler", address)
+    assert (done.exit_code, os.listdir()) == (2, ["run.yaml"])
+    assert f"No Dask scheduler answers at {address}" in done.stderr
+
+
+def test_a_missing_extra(sis, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(ValueError, match=r"epirun\[cluster\]"):
+        cluster.connect("unused", print)
