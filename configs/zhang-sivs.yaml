@@ -4,7 +4,22 @@ time: {end: 100, step: 0.01, save: 0.1}
 burn_in: 50
 seed: 1
 paths: 1000
-keep: 20
+keep: 5
+assumptions:
+  - The equations are read in Itô's sense.
+  - The paper says only that m > 1. Here m = 2.
+  - >-
+    The paper gives only the stationary law (5/7, 2/7) of the regimes. Here the generator is
+    [[-0.2, 0.2], [0.5, -0.5]], and the first regime is drawn from that law.
+  - >-
+    The thresholds use a bound lambda2, defined as H/delta with 0 < delta < 1 but given no value.
+    Here it is 10; H is 8.95 in fig2 and 9.89 in fig3.
+  - The captions of fig2 and fig3 name system (2.3); they are read as the switching system (2.2).
+  - >-
+    The paper steps by Euler-Maruyama, and gives no time span or step. Runs go to t = 100, with time
+    averages from t = 50, in steps of at most 0.01. The steps shorten where fig1 turns stiff, since
+    a fixed step loses paths there.
+  - The scenarios `rare-start` and `start-sweep` (to t = 40) and the last figure are additions.
 scenarios:
   fig1:
     parameters:
@@ -26,14 +41,16 @@ scenarios:
     period: 2*pi
     initial: {S: 0.8, I: 0.9, V: 1.5}
   fig2:
+    title: I(0) = 1
     regimes: &chain {generator: [[-0.2, 0.2], [0.5, -0.5]]}
-    parameters:
+    parameters: &persistent
       {A: 2, beta: [3, 4], mu: [0.65, 0.5], gamma: [0.2, 0.35], p: [0.5, 0.7], q: [0.2, 0.15],
        epsilon: [0.25, 0.35], alpha: [0.45, 0.5]}
-    noise:
+    noise: &weak
       {sigma11: 0.1, sigma12: 0.01, sigma21: 0.05, sigma22: [0.01, 0.02], sigma31: 0.05,
        sigma32: [0.01, 0.02]}
     initial: {S: 2, I: 1, V: 1}
+    keep: 100
   fig3:
     regimes: *chain
     parameters:
@@ -41,3 +58,71 @@ scenarios:
        q: [0.75, 0.65], epsilon: 0.9, alpha: 0.3}
     noise: {sigma11: 0.7, sigma12: 0.7, sigma21: 0.7, sigma22: 0.7, sigma31: 0.7, sigma32: 0.7}
     initial: {S: 0.4, I: 0.3, V: 0.3}
+  rare-start:
+    title: I(0) = 0.01
+    regimes: *chain
+    parameters: *persistent
+    noise: *weak
+    initial: {S: 2, I: 0.01, V: 1}
+    time: {end: 40}
+    burn_in: 20
+  start-sweep:
+    regimes: *chain
+    parameters: *persistent
+    noise: *weak
+    initial: {S: 2, V: 1}
+    sweep: {I: {from: 0.1, to: 0.35, count: 26}}
+    time: {end: 40, save: 4}
+    burn_in: 20
+    paths: 192
+    keep: 0
+figures:
+  fig1:
+    title: "Periodic coefficients: the solution oscillates with period 2π"
+    caption: >-
+      (a-c) One path from (0.8, 0.9, 1.5), over the deterministic solution. (d-f) The median and
+      bands of 1,000 paths, in which the period shows through the noise.
+    scenarios: fig1
+    time: [0, 50]
+    panels:
+      - {show: paths, paths: 1}
+      - {show: bands, paths: 0, deterministic: false}
+  fig2:
+    title: "Regime switching: the solution settles into a steady distribution"
+    caption: >-
+      (a-c) One path from (2, 1, 1), over the deterministic solution with the regimes averaged.
+      S falls into view at once. (d) Its regime. (e-g) The densities of the states from t = 50 on.
+      (h) The path's phase portrait from t = 5 on.
+    scenarios: fig2
+    columns: 4
+    paths: 1
+    panels:
+      - {show: paths, states: S, range: [0, 0.6]}
+      - {show: paths, states: [I, V]}
+      - show: regime
+      - show: density
+      - {show: phase, states: [S, I], time: [5, 100], deterministic: false}
+  fig3:
+    title: "Regime switching: I dies out, while S and V persist"
+    caption: >-
+      (a-c) One path from (0.4, 0.3, 0.3), over the deterministic solution with the regimes averaged.
+      (d) Its regime. The paper's caption has V dying out instead of I; its text agrees with this.
+    scenarios: fig3
+    time: [0, 30]
+    panels:
+      - {show: paths, paths: 1}
+      - show: regime
+  extinction-against-start:
+    title: With m = 2, a small enough outbreak dies out at the values of fig2
+    caption: >-
+      Not in the paper. (a) The share of paths from (2, I(0), 1) that are extinct at t = 40.
+      (b) Paths from I(0) = 1 persist, while those from I(0) = 0.01 fall exponentially.
+    panels:
+      - {show: sweep, scenarios: start-sweep, value: extinct, title: the chance of dying out}
+      - scenarios: [fig2, rare-start]
+        together: scenarios
+        states: I
+        scale: log
+        time: [0, 15]
+        deterministic: false
+        title: two starts

@@ -31,7 +31,8 @@ class _Job:
 
 def run(sources: Sequence[str], output: Path | None, image_format: str) -> int:
     jobs = _named_jobs(sources) if sources else _every_result()
-    folders = [(output or _RESULTS) / job.experiment.name for job in jobs]
+    # A file called `...h5` has the stem `..`, which would lead out of the folder.
+    folders = [(output or _RESULTS) / (job.experiment.name.strip(".") or "_") for job in jobs]
     if output and sources and len(jobs) == 1:
         folders = [output]
     for folder in folders:
@@ -108,7 +109,6 @@ def _of_result(path: Path) -> _Job:
     result = ResultFile(path)
     # A backup's figures must not replace those of the result itself.
     name = path.name.replace(".h5.bak", "-bak") if path.name.endswith(".h5.bak") else path.stem
-    name = name if name.strip(".") else "result"
     return _Job(replace(load_text(result.config, str(path)), name=name), result)
 
 

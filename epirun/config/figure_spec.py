@@ -192,6 +192,10 @@ def check_figures(figures: Figures, scenarios: Mapping[str, "Scenario"], faults:
                 cause = f"`{name}` has more panels than the limit of {MOST_PANELS}."
                 raise InputError(cause, "Choose fewer `states` or `scenarios`, or split it.", name)
             for panel in panels:
+                axes = {tuple(axes_of(panel.spec, scenarios[s])) for s in panel.scenarios}
+                if panel.spec.show == "sweep" and len(axes) > 1:
+                    cause = f"In `{name}`, scenarios that share a panel sweep different names."
+                    raise InputError(cause, "Remove `together`, or name one under `against`.", name)
                 for label in panel.scenarios:
                     with faults.gathering():
                         _check_panel(panel, scenarios[label], name)

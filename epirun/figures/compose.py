@@ -9,8 +9,9 @@ from collections.abc import Callable, Mapping, Sequence
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.legend import Legend
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.transforms import Bbox, ScaledTranslation
 
 from epirun.config.figure_spec import FigureSpec, Panel, axes_of, panels_of
 from epirun.figures import labels
@@ -34,7 +35,7 @@ _WIDTHS = {1: 5.0, 2: 7.2, 3: 7.2, 4: 8.4, 5: 10.0, 6: 12.0}
 _HEIGHTS = {1: 3.1, 2: 2.3, 3: 1.9}
 _GAP = 0.07
 _LETTER_WIDTH = 0.26
-_MOST_NOTES = 8
+_MOST_CAUTIONS = 8
 
 
 def compose(
@@ -50,14 +51,14 @@ def compose(
     rows = math.ceil(len(panels) / columns)
     height = _HEIGHTS.get(columns, 1.75) if columns > 1 or rows == 1 else 1.8
     height += 0.5 * any(_is_map(panel, sheet) for panel in panels) * (columns < 3)
-    figure = Figure((_WIDTHS[columns], rows * height))
+    figure = Figure((_WIDTHS[columns], rows * height), layout="constrained")
     FigureCanvasAgg(figure)
     grid = figure.add_gridspec(rows, columns)
     used = list(dict.fromkeys(name for panel in panels for name in panel.scenarios))
     for index, (panel, group) in enumerate(zip(panels, series, strict=True)):
         axes = figure.add_subplot(grid[divmod(index, columns)])
+        sheet.letter = letter = string.ascii_lowercase[index] if len(panels) > 1 else ""
         _PAINTERS[panel.spec.show](Canvas(axes, panel, group, sheet))
-        letter = string.ascii_lowercase[index] if len(panels) > 1 else ""
         _entitle(
             axes, letter, _panel_title(panel, group, len(used) > 1), _WIDTHS[columns] / columns
         )
@@ -120,7 +121,7 @@ def _cautions(sources: Sequence[Source]) -> list[str]:
             found.append(f"{where}Every path failed; any that is drawn ends where it failed.")
         elif source.failed:
             found.append(f"{where}{source.failed:,} of {total:,} paths failed and are left out.")
-    if len(found) > _MOST_NOTES:
+    if len(found) > _MOST_CAUTIONS:
         failed = sum(source.failed for source in sources)
         found = [f"{failed:,} paths failed, in {len(found)} scenarios, and are left out."]
     if overrides := sources[0].result.overrides:
@@ -140,7 +141,7 @@ def _surround(figure: Figure, title: str | None, sheet: Sheet, cautions: Sequenc
         return y + artist.get_window_extent().height / figure.dpi + _GAP
 
     bottom = _GAP
-    notes = " ".join(list(sheet.notes)[:_MOST_NOTES])
+    notes = " ".join(sheet.footnotes())
     for text, colour in ((notes, NEUTRAL), (labels.plain(" ".join(cautions), 900), ALARM)):
         bottom = write(text, bottom, SIZE - 0.5, color=colour) if text else bottom
     if legend := _legend(figure, sheet, bottom):
@@ -150,7 +151,12 @@ def _surround(figure: Figure, title: str | None, sheet: Sheet, cautions: Sequenc
     figure.set_size_inches(width, math.ceil(total * 50) / 50)
     total = figure.get_figheight()
     area = (0.005, bottom / total, 0.99, height / total)
-    figure.set_layout_engine("constrained", rect=area, h_pad=0.05, w_pad=0.05)
+    ConstrainedLayoutEngine(rect=area, h_pad=0.05, w_pad=0.05).execute(figure)
+    # The solver's last digits vary from run to run, and would change the bytes of an SVG.
+    figure.set_layout_engine(None)
+    for axes in figure.axes:
+        corners = axes.get_position(original=True).get_points()
+        axes.set_position(Bbox((corners + 1e-9).round(4)))
 
 
 def _legend(figure: Figure, sheet: Sheet, bottom: float) -> Legend | None:

@@ -6,22 +6,18 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.patheffects import Normal, Stroke
 
 from epirun.config.figure_spec import LineSpec, parse_figure_formula, variables_of
 from epirun.figures import labels
 from epirun.figures.scales import drawable
 from epirun.figures.sheet import Canvas, Series
 from epirun.figures.values import Region, margin_of, value_of
-from epirun.model.expr import CONDITIONS, Expr, node, number, symbol
+from epirun.model.expr import COMPARISONS, CONDITIONS, Expr, node, number, symbol
 from epirun.model.numeric import Array
 
 FINE = 401
 
-_HALO = [
-    Stroke(linewidth=2.8, foreground="white", dashes={"dash_offset": 0, "dash_list": None}),
-    Normal(),
-]
+_HALO: dict[str, Any] = {"color": "white", "linewidth": 2.8, "alpha": 0.8, "zorder": 3.9}
 
 
 def label_of(line: LineSpec) -> str:
@@ -38,6 +34,8 @@ def condition_of(line: LineSpec, region: Region) -> Expr | None:
     formula = parse_figure_formula(line.value or line.slope or "")
     if line.value and formula.op == "sym":
         name, quantities = formula.value, region.source.scenario.quantities
+        if name in quantities and quantities[name].op in COMPARISONS:
+            return node(quantities[name].op, symbol(f"{name}.left"), symbol(f"{name}.right"))
         is_named = name in quantities and quantities[name].op in CONDITIONS
         if is_named or name.startswith("verdict.") or name.endswith((".stable", "_stable")):
             return node("gt", formula, number(0.5))
@@ -124,6 +122,6 @@ def draw_boundary(
     pieces = contour_generator(axes[0], axes[1], np.ma.masked_invalid(margin.T)).lines(0)
     for piece in pieces:
         x, y = np.asarray(piece).T
-        style = canvas.sheet.guide(label)
-        canvas.axes.plot(x, y, label=label, zorder=4, path_effects=_HALO, **style)
+        canvas.axes.plot(x, y, **_HALO)
+        canvas.axes.plot(x, y, label=label, zorder=4, **canvas.sheet.guide(label))
     return bool(len(pieces))

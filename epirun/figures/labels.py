@@ -6,6 +6,7 @@ import re
 import unicodedata
 from functools import cache
 
+import numpy as np
 from matplotlib.mathtext import MathTextParser
 
 from epirun.config.experiment import Scenario
@@ -13,6 +14,7 @@ from epirun.errors import shorten
 from epirun.model import printing
 from epirun.model.expr import Expr, substitute, symbol
 from epirun.model.latex import latex, name_latex
+from epirun.model.numeric import Array
 from epirun.model.typeset import split_name
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -85,5 +87,10 @@ def formula(expression: Expr) -> str:
     return _mathematics(latex(expression), text)
 
 
-def number(value: float) -> str:
-    return f"{value:.6g}".replace("-", "−")
+def number(value: float, among: Array) -> str:
+    """With enough digits to tell it from the others."""
+    nearest = np.min(np.abs(among - value), where=among != value, initial=np.inf)
+    digits = next((d for d in range(4, 17) if abs(value) * 10.0 ** (1 - d) < nearest), 17)
+    if 1e4 <= abs(value) < 1e7:
+        digits = max(digits, 7)
+    return f"{value:.{digits}g}".replace("-", "−")

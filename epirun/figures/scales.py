@@ -73,10 +73,8 @@ class _WholeLabels(Formatter):
             return [_scientific(tick) for tick in ticks]
         if self.log:
             return [f"{tick:.10g}" for tick in ticks]
-        places = max(
-            len(f"{tick:.12g}".partition(".")[2]) if "e" not in f"{tick:.12g}" else 6
-            for tick in ticks or [0]
-        )
+        decimals = (f"{tick:.{12 - len(str(int(size)))}f}".rstrip("0") for tick in ticks)
+        places = max((len(text.partition(".")[2]) for text in decimals), default=0)
         commas = "," if size >= 1e4 else ""
         return [f"{tick:{commas}.{places}f}".replace("-", "−") for tick in ticks]
 
@@ -92,26 +90,18 @@ def _scientific(value: float) -> str:
 def set_ticks(axis: Axis, ends: Sequence[float], log: bool = False, whole: bool = False) -> None:
     low, high = ends
     size = max(abs(low), abs(high))
-    is_wide = not 1e-2 <= size < 1e4 or high - low < 1e-2 * size
+    is_wide = not 1e-2 <= size < 1e3 or high - low < 1e-2 * size
     bins = 3 if is_wide and getattr(axis, "axis_name", "") == "x" else 5
     if log and math.log10(high) - math.log10(low) >= 1:
         powers = MaxNLocator(5, integer=True).tick_values(math.log10(low), math.log10(high))
         factors = (1,) if math.log10(high) - math.log10(low) > 2 else (1, 3)
         ticks = [f * 10.0**p for p in powers if p == int(p) and abs(p) < 300 for f in factors]
     else:
-        steps = [1, 2, 5, 10] if bins == 3 else [1, 2, 2.5, 5, 10]
+        steps = [1, 2, 5, 10] if is_wide else [1, 2, 2.5, 5, 10]
         locator = MaxNLocator(bins, steps=steps, integer=whole, min_n_ticks=3 - whole)
         ticks = list(locator.tick_values(low, high))
-    slack = 0 if log else 1e-9 * (high - low)
-    axis.set_major_locator(
-        FixedLocator(
-            [
-                t
-                for t in ticks
-                if low * (1 - 1e-9 * log) - slack <= t <= high * (1 + 1e-9 * log) + slack
-            ]
-        )
-    )
+    below, above = (1e-9 * low, 1e-9 * high) if log else (1e-9 * (high - low),) * 2
+    axis.set_major_locator(FixedLocator([t for t in ticks if low - below <= t <= high + above]))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(_WholeLabels(log))
 

@@ -30,7 +30,8 @@ class Sheet:
     colours: dict[str, str] = field(default_factory=dict)
     guides: dict[str, dict[str, Any]] = field(default_factory=dict)
     keys: dict[str, Artist] = field(default_factory=dict)
-    notes: dict[str, None] = field(default_factory=dict)
+    notes: dict[str, dict[str, None]] = field(default_factory=dict)  # with their panels
+    letter: str = ""  # of the panel being drawn
 
     @property
     def colour(self) -> str:
@@ -57,7 +58,14 @@ class Sheet:
     def note(self, text: str, also_warn: bool = False) -> None:
         if also_warn and text not in self.notes:
             self.warn(text)
-        self.notes[text] = None
+        self.notes.setdefault(text, {})[self.letter] = None
+
+    def footnotes(self) -> list[str]:
+        found = []
+        for text, letters in self.notes.items():
+            is_general = "" in letters or len(letters) == ord(self.letter) - ord("a") + 1
+            found.append(text if is_general else f"({', '.join(letters)}) {text}")
+        return found
 
     def legend(self) -> dict[str, Artist]:
         series = {k: Line2D([], [], color=c, linewidth=2.2) for k, c in self.colours.items()}
@@ -71,6 +79,10 @@ class Series:
     state: str  # empty where the panel is not of single states
     label: str  # what tells it from the panel's other series
     held: Sequence[str]  # the swept values that it shares with them
+
+
+def _outlined(colour: str) -> dict[str, Any]:
+    return {"facecolor": (colour, 0.15), "edgecolor": (colour, 0.6), "linewidth": 0.4}
 
 
 def scenario_label(source: Source) -> str:
@@ -119,7 +131,12 @@ class Canvas:
     def band(self, x: Array, low: Array, high: Array, role: str, **style: Any) -> None:
         self.y.include(drawable(low)[drawable(low) > 0] if self.y.log else low)
         ends = drawable(low), self.y.include(high)
-        self.axes.fill_between(self.x.include(x), *ends, label=role, linewidth=0, **style)
+        self.axes.fill_between(self.x.include(x), *ends, label=role, **{"linewidth": 0} | style)
+
+    def interval(self, x: Array, low: Array, high: Array, colour: str) -> None:
+        """Outlined, to tell the error of an estimate from a band of paths."""
+        self.band(x, low, high, "interval", **_outlined(colour))
+        self.sheet.keys.setdefault("95% confidence", Patch(**_outlined(self.sheet.colour)))
 
     def say(self, text: str) -> None:
         """In the middle of a panel that has nothing to show."""
@@ -142,6 +159,12 @@ class Canvas:
             self.sheet.note("A log scale cannot show values of zero or less.")
         axes.set(xlim=x_ends, ylim=y_ends, xlabel=x_label)
         axes.set_ylabel(self.y_label(y_label))
+        if not self.spec.label and y_label in (
+            labels.name(s) for s in self.panel.states if len(s) < 3
+        ):
+            axes.set_ylabel(y_label, rotation=0, ha="right", va="center", labelpad=5)
+        # Off the data, so that a fast first move is not hidden behind the axis.
+        axes.spines["left"].set_position(("outward", 3))
         if self.x.log:
             axes.set_xscale("log")
         if self.y.log:

@@ -91,7 +91,7 @@ class Source:
     def describe(self, point: Point) -> list[str]:
         return [
             f"{labels.swept(name, self.scenario, typeset=False)} = "
-            + labels.number(self.scenario.sweep[name][position])
+            + labels.number(self.scenario.sweep[name][position], self.scenario.sweep[name])
             for name, position in point.items()
         ]
 

@@ -35,6 +35,7 @@ GUIDES: tuple[dict[str, Any], ...] = tuple(
 
 _SETTINGS: dict[Any, Any] = {
     "font.size": SIZE,
+    "mathtext.fontset": "dejavuserif",  # a sans-serif I is only a stroke
     "axes.titlesize": SIZE,
     "axes.titlepad": 4,
     "axes.labelsize": SIZE + 0.5,

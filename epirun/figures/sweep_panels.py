@@ -27,7 +27,6 @@ from epirun.model.numeric import Array
 
 _ZERO_GROWTH = LineSpec(value="growth_rate > 0", label="growth rate = 0")
 _MOST_MARKERS = 32
-_MOST_VECTOR_CELLS = 2500
 
 
 def draw_sweep(canvas: Canvas) -> None:
@@ -72,8 +71,7 @@ def _estimate(canvas: Canvas, formula: Expr, whole: Region) -> tuple[Region, Est
 def _draw_curve(canvas: Canvas, series: Series, region: Region, estimate: Estimate) -> None:
     x, colour = region.axes[0], canvas.colour(series)
     if np.any(estimate.high - estimate.low > 1e-6 * np.abs(estimate.value)):
-        canvas.band(x, estimate.low, estimate.high, "interval", color=colour, alpha=0.25)
-        canvas.sheet.area_key("95% confidence", 0.25)
+        canvas.interval(x, estimate.low, estimate.high, colour)
         if len(x) == 1:
             canvas.axes.vlines(x, estimate.low, estimate.high, colour, alpha=0.25, linewidth=6)
     marker = "o" if len(x) <= _MOST_MARKERS else ""
@@ -151,8 +149,8 @@ def _draw_map(canvas: Canvas, series: Series, formula: Expr, names: Sequence[str
     extent = Extent(canvas.spec.scale == "log")
     values = extent.include(estimate.value)
     colours, ends = _colouring(canvas, formula, extent)
-    is_large = values.size > _MOST_VECTOR_CELLS
-    mesh = axes.pcolormesh(*edges, np.ma.masked_invalid(values.T), rasterized=is_large, **colours)
+    # As vectors, the cells would show seams in most viewers.
+    mesh = axes.pcolormesh(*edges, np.ma.masked_invalid(values.T), rasterized=True, **colours)
     if not extent:
         canvas.say("no values")
     elif np.isnan(values).any() or extent.hides_values:

@@ -129,6 +129,8 @@ def _draw_bands(canvas: Canvas, series: Series, window: slice) -> Array:
 def _draw_paths(
     canvas: Canvas, series: Series, paths: Sequence[tuple[Array, Array]], is_faint: bool = False
 ) -> None:
+    if not paths:
+        return
     scenario = series.source.scenario
     alpha = 0.55 if is_faint else 1.0 if len(paths) == 1 else max(0.9 / len(paths) ** 0.3, 0.2)
     is_single = scenario.paths == 1 and not is_faint
@@ -140,7 +142,7 @@ def _draw_paths(
             style |= {"marker": "o", "markersize": 2.5}
         canvas.line(x, y, "sample path", color=canvas.colour(series), alpha=alpha, **style)
     is_alone = len(canvas.series) > 1 and is_single and not canvas.spec.deterministic
-    if paths and not is_alone:
+    if not is_alone:
         canvas.sheet.key("sample path", linewidth=style["linewidth"], alpha=max(alpha, 0.6))
 
 
@@ -161,8 +163,7 @@ def draw_extinct(canvas: Canvas) -> None:
             extinct += np.searchsorted(np.sort(ends[~np.isnan(ends)]), times, side="right")
         if completed := int(source.read("completed", series.point)):
             share = extinct / completed
-            canvas.band(times, *wilson(share, completed), "interval", color=colour, alpha=0.2)
-            canvas.sheet.area_key("95% confidence", 0.2)
+            canvas.interval(times, *wilson(share, completed), colour)
             canvas.line(times, share, "share extinct", color=colour, linewidth=1.4)
             canvas.y.include([1] if canvas.y.log else [0, 1])
         guides.draw_lines(canvas, series, times)
@@ -179,7 +180,9 @@ def draw_regime(canvas: Canvas) -> None:
         style = {"drawstyle": "steps-post", "color": canvas.sheet.colour, "linewidth": 0.9}
         canvas.line(source.times[window], np.where(regime > 0, regime, np.nan), "regime", **style)
         canvas.y.include([0.8, len(chain.shares if chain else ()) + 0.2])
-    canvas.finish(_TIME, "regime of the first path", span, whole=True)
+    canvas.finish(
+        _TIME, "regime (first path)" if source.scenario.paths > 1 else "regime", span, True
+    )
 
 
 def draw_phase(canvas: Canvas) -> None:
@@ -190,7 +193,9 @@ def draw_phase(canvas: Canvas) -> None:
         x, y = (source.paths(f"paths/{s}", series.point, which, window) for s in states)
         _draw_paths(canvas, series, list(zip(x, y, strict=True)))
         if len(x):
-            _draw(canvas, x[:, 0], y[:, 0], "start", INK, marker="o", markersize=3, linestyle="")
+            _draw(
+                canvas, x[:, 0], y[:, 0], "first point", INK, marker="o", markersize=3, linestyle=""
+            )
         if canvas.spec.deterministic:
             x, y = (source.read(f"deterministic/{s}", series.point, window) for s in states)
             _draw_deterministic(canvas, series, x, y)

@@ -16,7 +16,7 @@ from epirun.model.parse import as_value
 
 _NORMAL_95 = 1.959964
 # The analysis is asked for at most so many values along each axis of a curve, and of a map.
-_MOST_ANALYSED, _MOST_GROWTH_RATES = (401, 51), (41, 13)
+_MOST_ANALYSED, _MOST_GROWTH_RATES = (401, 51), (41, 21)
 
 
 @dataclass(frozen=True)
