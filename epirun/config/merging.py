@@ -56,11 +56,16 @@ def merged(under: Any, over: Any) -> Any:
         if later is None:
             result[key] = value
         else:
-            # A section is found where it began; a single value, where it was last set.
-            keeps_place = isinstance(value, Mapping) and later == key
-            result[key if keeps_place else later] = merged(value, over[later])
+            # A section that --set touches is still found in its file.
+            in_file = isinstance(value, Mapping) and later == key and not _has_line(later)
+            result[key if in_file and _has_line(key) else later] = merged(value, over[later])
     result.update({key: over[key] for key in newer.values()})
     return result
+
+
+def _has_line(key: str) -> bool:
+    place = place_of(key)
+    return bool(place and place.line)
 
 
 def without_nulls(tree: Any) -> Any:

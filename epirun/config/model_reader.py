@@ -162,7 +162,8 @@ def _dynamics(
         for increment, coefficient in terms.items():
             names.note(coefficient, text)
             for state, count in change.items():
-                sums.setdefault(increment, {}).setdefault(state, []).append(count * coefficient)
+                term = count * coefficient if count > 0 else -(-count * coefficient)
+                sums.setdefault(increment, {}).setdefault(state, []).append(term)
         return terms
 
     for route, text in flow_entries(model):

@@ -19,7 +19,7 @@ from epirun.model.system import REGIME, Process
 
 MOST_NAMES = 20_000
 # Each operation knows the names in it, so long sums take memory by the square of their length.
-_MOST_DEPENDENCIES = 6_000_000
+_MOST_DEPENDENCIES = 3_000_000
 _SET_UNDER = {
     "a state": "Rename one. To say where a state starts, put it under `initial`.",
     "a definition": "Rename one. To replace a definition, give it under `define`.",
@@ -28,6 +28,10 @@ _SET_UNDER = {
 
 def set_flag(name: str) -> str:
     return f"@set:{name}"
+
+
+def _is_users(place: Place | None) -> bool:
+    return place is not None and not is_builtin(place)
 
 
 class Namespace:
@@ -140,7 +144,7 @@ class Namespace:
     def _rebuild(self, part: Expr, args: list[Expr]) -> Expr:
         built = rebuild(part, args)
         if not any(built.names is arg.names for arg in args):
-            self._spend(len(built.names) // 2)
+            self._spend(len(built.names))
         return built
 
     def _spend(self, dependencies: int) -> None:
@@ -194,7 +198,9 @@ class Namespace:
     def _in_users_file(self, text: str) -> Place | None:
         """A built-in model is not at fault: point to the config's parameters instead."""
         place = place_of(text)
-        return self._spec.where("parameters", "model") if place and is_builtin(place) else place
+        return next(
+            filter(_is_users, (place, *map(self._spec.where, ("parameters", "model")))), place
+        )
 
     def _value(self, name: str, parts: list[Expr]) -> Expr:
         for part in parts:

@@ -13,16 +13,16 @@ from epirun.errors import Faults, InputError, Place, Text
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _MOST_CHARACTERS = 20_000_000
-_MOST_BRACKETS = 200_000
+_MOST_MARKS = 500_000  # brackets and commas; or lines
 _PLAIN_SPACES = str.maketrans(dict.fromkeys("\u00a0\u2009\u202f\u3000\u0085\u2028\u2029", " "))
 _TAGS = (None, *(f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float")))
 
 
 def read_yaml(text: str, source: str, label: str | None = None) -> Any:
     """With a `label`, the text is a command-line value and the label is its excerpt."""
-    if sum(map(text.count, "[{(")) > _MOST_BRACKETS or text.count("\n") > 5 * MOST_NODES:
+    if max(sum(map(text.count, "[]{}(),#")), text.count("\n")) > _MOST_MARKS:
         raise too_big(Place(source))
-    text = text.encode(errors="replace").decode()  # a shell can pass half a character
+    text = text.encode(errors="backslashreplace").decode()  # a shell can pass half a character
     reader = _Reader(text.translate(_PLAIN_SPACES), source, label)
     tree = reader.document()
     reader.faults.raise_any()
@@ -143,6 +143,8 @@ class _Reader:
                 (n for n, s in enumerate(self.lines) if not s.expandtabs().isprintable()), 0
             )
         place = self.place(line)
+        if "nesting depth" in problem:
+            return too_big(place)
         return InputError(*yaml_slips.invalid(problem, place.excerpt), place)
 
 

@@ -14,16 +14,20 @@ _HIDE = str.maketrans("[]{}", "\ue000\ue001\ue002\ue003")
 _REVEAL = str.maketrans("\ue000\ue001\ue002\ue003", "[]{}")
 _OPENING = re.compile(r"(?:^ *(?:- +)?|: +)([\[{])")
 _PUNCTUATION = re.compile(r"[][(){},#\n]|$")
+_MORE_FOLLOWS = re.compile(r"[\]}] *[^\s,\]}#]")
 _MOST_LINES = 20  # of one formula in brackets
+_MOST_MAPPINGS = 3  # looked into on one line; each is another pass over it
 
 
 def hide_grouping_brackets(lines: list[str]) -> str:
     """`dS: [a - b]dt` is a formula: more follows the bracket than could follow a list."""
     lines = list(lines)
     for index, line in enumerate(lines):
-        if ("[" in line or "{" in line) and len(line) <= LONGEST_FORMULA:
+        if "[" in line or "{" in line:
             rest = _continuation(lines, index) if line.count("[") > line.count("]") else []
-            lines[index : index + 1 + len(rest)] = _hidden("\n".join([line, *rest])).split("\n")
+            text = "\n".join([line, *rest])
+            if len(text) <= LONGEST_FORMULA and _MORE_FOLLOWS.search(text):
+                lines[index : index + 1 + len(rest)] = _hidden(text).split("\n")
     return "\n".join(lines)
 
 
@@ -40,7 +44,7 @@ def _continuation(lines: list[str], index: int) -> list[str]:
 
 
 def _hidden(text: str) -> str:
-    position = 0
+    position = mappings = 0
     while opening := _OPENING.search(text, position):
         start, depth, first_close = opening.start(1), 0, None
         for mark in _PUNCTUATION.finditer(text, start):
@@ -52,7 +56,8 @@ def _hidden(text: str) -> str:
                 break
         inside = text[start:position]
         if ": " in inside:  # a true mapping, whose values may be such formulas
-            position = start + 1 if depth <= 0 and "[" in inside[1:] else position
+            if mappings < _MOST_MAPPINGS and _MORE_FOLLOWS.search(inside):
+                position, mappings = start + 1, mappings + 1
         elif first_close is not None and text[first_close + 1 : position].strip():
             text = text[:start] + inside.translate(_HIDE) + text[position:]
     return text

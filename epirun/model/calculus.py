@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from epirun.model.expr import ONE, ZERO, Expr, apply, node, symbol, walk
 
@@ -10,6 +10,21 @@ from epirun.model.expr import ONE, ZERO, Expr, apply, node, symbol, walk
 def derivative(formula: Expr, name: str) -> Expr:
     """The partial derivative. A delayed state counts as another variable."""
     return derivative_along(formula, {name: ONE})
+
+
+def gradient(formula: Expr, names: Collection[str]) -> dict[str, Expr]:
+    """`derivative` for each of the names that the formula has, in one pass over it."""
+    wanted = formula.names.intersection(names)
+    slopes: dict[Expr, dict[str, Expr]] = {symbol(name): {name: ONE} for name in wanted}
+    for part in walk([formula], lambda p: p in slopes or wanted.isdisjoint(p.names)):
+        inner = [slopes.get(arg, {}) for arg in part.args]
+        # In a long sum, a name that the last term lacks keeps the slope that it had.
+        kept, changing = (inner[0], inner[1:]) if part.op in ("add", "sub") else ({}, inner)
+        slopes[part] = kept | {
+            name: _chain_rule(part, [of_arg.get(name, ZERO) for of_arg in inner])
+            for name in set().union(*changing)
+        }
+    return dict(sorted(slopes.get(formula, {}).items()))
 
 
 def derivative_along(formula: Expr, direction: Mapping[str, Expr]) -> Expr:

@@ -1,0 +1,106 @@
+"""CSV tables read as spreadsheets save them."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import scenario_of
+
+from epirun.errors import InputError
+from epirun.model.numeric import evaluate
+
+TIMES = np.array([0, 0.5, 1, 2, 3])
+NAMED = {"time": "day", "value": "rate"}
+
+
+def values(text, encoding="utf-8", **keys):
+    Path("rates.csv").write_bytes(text.encode(encoding))
+    config = {
+        "model": {"equations": {"dX": "a dt"}},
+        "parameters": {"a": {"table": "rates.csv", **keys}},
+        "initial": {"X": 0},
+        "time": {"end": 3},
+    }
+    return list(evaluate(scenario_of(config).values["a"], {"t": TIMES}))
+
+
+@pytest.mark.parametrize("keys", [{}, NAMED, {"value": "rate"}])
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("day,rate\n0,0.5\n1,1.5\n3,2.5", "utf-8"),
+        ("day,rate\r\n0,0.5\r\n1,1.5\r\n3,2.5\r\n\x1a", "utf-8-sig"),
+        ("day\trate\r\n0\t0,5\r\n1\t1,5\r\n3\t2,5\r\n", "utf-16"),
+        ("sep=;\nday;rate\n0;0,5\n1;1,500\n3;2,5\n", "cp1252"),
+        ('"day","rate"\n0,"0,5"\n1, "1,5"\n3,"2,5"\n', "utf-8"),
+        ("传染率\n\n DAY , Rate \n0,.5\n\n,\n1,15E-1\n3,2.5\n,\n", "gbk"),
+        ("Rates, 2020\nSource: a survey, weekly\nday;rate\n0;0,5\n1;1,5\n3;2,5", "utf-8"),
+        ("Rates,,\n,,\n,day,rate\n,0,0.5\n,1,1.5\n,3,2.5", "utf-8"),
+        (",day,rate\n0,0,0.5\n1,1,1.5\n2,3,2.5", "utf-8"),
+        ("day,rate\n2024-02-28,0.5\n2024-02-29,1.5\n2024-03-02,2.5", "utf-8"),
+        ("day,rate\n2024-02-28 06:00,0.5\n2024-02-29T06:00:00Z,1.5\n2024/3/2 6:00,2.5", "utf-8"),
+        ("day,rate\n31/12/2023,0.5\n01/01/2024,1.5\n03/01/2024,2.5", "utf-8"),
+        ("day,rate\n12/31/2023,0.5\n1/1/2024,1.5\n1/3/2024,2.5", "utf-8"),
+        ("day;rate\n01.02.2024;0,5\n02.02.2024;1,5\n04.02.2024;2,5", "utf-8"),
+        ("day,rate\n2024年2月1日,0.5\n2024年2月2日,1.5\n2024年2月4日,2.5", "gbk"),
+    ],
+)
+def test_every_form_gives_the_same_values(text, encoding, keys):
+    assert values(text, encoding, **keys) == [0.5, 1, 1.5, 2, 2.5]
+
+
+def test_steps_and_columns_in_any_order():
+    text = "rate,note,day\n0.5,,0\n1.5,a b,1\n2.5,,3"
+    assert values(text, **NAMED, interpolate="step") == [0.5, 0.5, 1.5, 1.5, 2.5]
+
+
+@pytest.mark.parametrize(
+    ("rows", "line", "words"),
+    [
+        ("0,1\n1,\n3,1", 3, "gap"),
+        ("0,1\n,1\n3,1", 3, "gap"),
+        ("0,\n1,1\n3,1", 2, "gap"),
+        ("0,1\n1,NA\n3,1", 3, "`NA` is not a number"),
+        ("0,1\n1,nan\n3,1", 3, "not a number"),
+        ("0,1\n\n2,1\n1,1\n3,1", 5, "Sort the rows"),
+        ("0,1\n0,1\n3,1", 3, "each time once"),
+        ("0,1\n1,0,5\n3,1", 3, "more cells"),
+        ('0,1\n1,"1,234"\n3,1', 3, "decimals or thousands"),
+        ("2024-01-05,1\n2024-01-01,1\n2024-01-09,1", 3, "Sort the rows"),
+        ("01/01/2024,1\n01/02/2024,1\n01/03/2024,1", 3, "ambiguous"),
+        ("2024-01-01,1\n2024-02-30,1", 3, "not a date"),
+        ("1/1/24,1\n13/1/24,1", 2, "four-digit year"),
+        ("0,1\n2,1\n", 3, "ends at 2, before the run's end at 3"),
+        ("1,1\n3,1\n", 2, "starts at 1"),
+        ("0,1", 2, "fewer than two rows"),
+    ],
+)
+def test_a_fault_names_its_line(rows, line, words):
+    with pytest.raises(InputError, match=words) as caught:
+        values(f"day,rate\n{rows}")
+    place = caught.value.faults[0].place
+    assert (place.file, place.line) == ("rates.csv", line)
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "words"),
+    [
+        ("0,1\n3,1", {}, "no header row"),
+        ("day,a,b\n0,1,1\n3,1,1", {}, "not clear which column"),
+        ("day,rate,Rate\n0,1,1\n3,1,1", NAMED, "not clear which column"),
+        ("day,rate\n0,1\n3,1", {"time": "day", "value": "day"}, "not clear which column"),
+        ("day,rates\n0,1\n3,1", NAMED, "Did you mean `rates`"),
+        ("day,rate,\n0,0,5\n3,0,5", NAMED, "more cells"),
+        ("PK\x03\x04\0\0 a workbook", {}, "a spreadsheet as CSV"),
+    ],
+)
+def test_a_table_that_cannot_be_read(text, keys, words):
+    with pytest.raises(InputError, match=words):
+        values(text, **keys)
+
+
+def test_a_table_is_found_beside_the_config_that_names_it(config):
+    Path("study").mkdir()
+    Path("study/b.csv").write_text("t,b\n0,7\n2,7")
+    written = config.write({"beta: 0.5": "beta: {table: b.csv}"}, name="study/c.yaml")
+    assert evaluate(scenario_of(written).values["beta"], {"t": 1}) == 7
