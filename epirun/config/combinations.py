@@ -6,71 +6,83 @@ import itertools
 
 import numpy as np
 
+from epirun.config.model_reader import event_specs
 from epirun.config.probe import Probe
 from epirun.config.spec import ScenarioSpec
 from epirun.errors import Faults
 from epirun.model.calculus import derivative_along
 from epirun.model.expr import ZERO, walk
 from epirun.model.grid import Grid
+from epirun.model.system import System
+
+_RIVALS = {
+    "`discrete: true`": [
+        "`regimes`",
+        "`jumps`",
+        "`demography`",
+        "`calculus: stratonovich`",
+        "`scheme: milstein`",
+    ],
+    "`demography: exact`": [
+        "`equations`",
+        "noise on a flow",
+        "a delay",
+        "compensated jumps",
+        "`scheme: euler`",
+        "`scheme: milstein`",
+    ],
+    "`scheme: milstein`": ["`demography`", "square-root noise"],
+    "`linearise`": [
+        "`demography`",
+        "`jumps`",
+        "`events`",
+        "`regimes`",
+        "a table",
+        "square-root noise",
+    ],
+}
 
 
-def refuse_combinations(probe: Probe, grid: Grid, spec: ScenarioSpec, faults: Faults) -> None:
-    system, where = probe.system, spec.time.end
+def _ingredients(system: System, spec: ScenarioSpec) -> dict[str, bool]:
     timed = [*system.drift.values(), *(g for c in system.noise.values() for g in c.values())]
-    has = {
+    return {
         "`regimes`": system.regimes is not None,
         "`jumps`": bool(system.jumps),
         "compensated jumps": any(jump.compensated for jump in system.jumps),
         "`events`": bool(system.events),
         "`equations`": bool(spec.model.equations),
         "`demography`": system.demography != "none",
+        "`demography: exact`": system.demography == "exact",
+        "`discrete: true`": system.discrete,
+        "`linearise`": spec.linearise is not None,
         "`calculus: stratonovich`": system.stratonovich,
         "a delay": bool(system.history),
-        "a mean-reverting parameter": bool(system.processes),
         "noise on a flow": bool(system.noise),
         "square-root noise": bool(system.rough),
         "a table": any(part.op == "segment" for part in walk(timed)),
         "`scheme: milstein`": spec.scheme == "milstein",
         "`scheme: euler`": spec.scheme == "euler",
     }
-    rules = [
-        (
-            "`discrete: true`",
-            system.discrete,
-            [
-                "`regimes`",
-                "`jumps`",
-                "`demography`",
-                "`calculus: stratonovich`",
-                "`scheme: milstein`",
-            ],
-        ),
-        (
-            "`demography: exact`",
-            system.demography == "exact",
-            [
-                "`equations`",
-                "noise on a flow",
-                "a delay",
-                "compensated jumps",
-                "`scheme: euler`",
-                "`scheme: milstein`",
-            ],
-        ),
-        ("`scheme: milstein`", spec.scheme == "milstein", ["`demography`", "square-root noise"]),
-        (
-            "`linearise`",
-            spec.linearise is not None,
-            ["`demography`", "`jumps`", "`events`", "`regimes`", "a table", "square-root noise"],
-        ),
-    ]
-    for name, present, rivals in rules:
+
+
+def refuse_combinations(probe: Probe, grid: Grid, spec: ScenarioSpec, faults: Faults) -> None:
+    system = probe.system
+    places = {
+        "`discrete: true`": spec.model.where("discrete"),
+        "`demography: exact`": spec.where("demography"),
+        "`scheme: milstein`": spec.where("scheme"),
+        "`linearise`": spec.where("linearise"),
+    }
+    has = _ingredients(system, spec)
+    for name, rivals in _RIVALS.items():
         for rival in rivals:
-            if present and has[rival]:
-                faults.add(f"{name} cannot be combined with {rival}.", "Remove one of them.", where)
+            if has[name] and has[rival]:
+                cause = f"{name} cannot be combined with {rival}."
+                faults.add(cause, "Remove one of them.", places[name])
     if system.demography != "none" and not system.flows:
         cause = "`demography` is the randomness of flows, and the model has none."
-        faults.add(cause, "Write the model with `flows`, such as `S -> I: beta*S*I`.", where)
+        remedy = "Write the model with `flows`, such as `S -> I: beta*S*I`."
+        faults.add(cause, remedy, spec.where("demography"))
     if spec.scheme == "milstein":
         _refuse_noncommuting_noise(probe, spec, faults)
     if system.discrete:
@@ -88,7 +100,7 @@ def _refuse_noncommuting_noise(probe: Probe, spec: ScenarioSpec, faults: Faults)
             p.names & probe.system.processes.keys() for p in parts
         ):
             cause = f"`milstein` cannot handle `{name}`: its size has a delay or a process in it."
-            faults.add(cause, remedy, spec.time.end)
+            faults.add(cause, remedy, spec.where("scheme"))
     for (first, one), (second, other) in itertools.combinations(noise.items(), 2):
         for state in one.keys() | other.keys():
             forth = value_of(derivative_along(other.get(state, ZERO), one))
@@ -97,7 +109,7 @@ def _refuse_noncommuting_noise(probe: Probe, spec: ScenarioSpec, faults: Faults)
                 cause = (
                     f"`milstein` needs noises that commute, and `{first}` and `{second}` do not."
                 )
-                faults.add(cause, remedy, spec.time.end)
+                faults.add(cause, remedy, spec.where("scheme"))
                 return
 
 
@@ -105,13 +117,12 @@ def _refuse_events_between_steps(
     probe: Probe, grid: Grid, spec: ScenarioSpec, faults: Faults
 ) -> None:
     value_of = probe.at_start()
-    for event in probe.system.events:
+    for event, written in zip(probe.system.events, event_specs(spec), strict=False):
         for length in (event.at and event.at - grid.start, event.every):
             steps = value_of(length or ZERO) / grid.step
             if not np.allclose(steps, np.round(steps), rtol=1e-14, atol=1e-14):
                 cause = "An event of a discrete model falls between its steps."
-                where = next(iter(spec.events[0].set))
-                faults.add(cause, f"Use multiples of {grid.step:g}.", where)
+                faults.add(cause, f"Use multiples of {grid.step:g}.", written.where())
 
 
 def _refuse_fractions(probe: Probe, spec: ScenarioSpec, faults: Faults) -> None:

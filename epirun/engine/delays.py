@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
 def with_history(system: System) -> System:
     """Each delayed state becomes its history while it reaches back before the start."""
-    start = symbol("@start") - (0.5 * symbol("@tolerance") if system.discrete else 0)
     done: dict[Expr, Expr] = {}
 
     def rule(part: Expr, args: list[Expr]) -> Expr:
@@ -24,7 +23,7 @@ def with_history(system: System) -> System:
             return rebuild(part, args)
         then = TIME - args[1]
         history = substitute(system.history[args[0].value], {"t": then})
-        return apply("where", node("lt", then, start), history, part)
+        return apply("where", node("lt", then, symbol("@start")), history, part)
 
     return system.map(lambda formula: fold(formula, rule, done)) if system.history else system
 

@@ -32,12 +32,12 @@ def _coefficients(series: str) -> list[float]:
         "sin": (lambda k: Fraction((-1) ** (k + 1), factorial(2 * k + 3)), "0", "0.62", 6),
         "cos": (lambda k: Fraction((-1) ** (k + 1), factorial(2 * k + 2)), "0", "0.62", 7),
     }[series]
-    terms = [term(k) for k in range(count + 4)]  # type: ignore[no-untyped-call]
+    terms: list[Fraction] = [term(k) for k in range(count + 4)]  # type: ignore[no-untyped-call]
     centre, radius = (Fraction(high) + Fraction(low)) / 2, (Fraction(high) - Fraction(low)) / 2
-    chebyshev = [[Fraction(1)], [-centre / radius, 1 / radius]]
+    zero, chebyshev = Fraction(0), [[Fraction(1)], [-centre / radius, 1 / radius]]
     while len(chebyshev) < len(terms):
         before, last = chebyshev[-2:]
-        triples = zip([0, *last], [*last, 0], [*before, 0, 0], strict=True)
+        triples = zip([zero, *last], [*last, zero], [*before, zero, zero], strict=True)
         chebyshev.append([2 * (up - centre * same) / radius - old for up, same, old in triples])
     while len(terms) > count:
         highest = chebyshev[len(terms) - 1]

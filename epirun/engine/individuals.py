@@ -39,8 +39,10 @@ class Individuals:
         with code.loop() as loop:
             lanes = active.get()
             self._next_event(lanes, end, window)
-            fire_due(self.stops, paths, lanes)
-            lanes &= paths.alive() & (paths.t.get() < end)
+            # What is due at the step's end waits until the processes have got there too.
+            inside = paths.t.get() < end
+            fire_due(self.stops, paths, lanes & inside if self.system.processes else lanes)
+            lanes &= paths.alive() & inside
             loop.go_on_while(lanes)
             code.return_if_set(code.arguments["cancel"])
             events.set(events.get() + 1)
@@ -48,15 +50,18 @@ class Individuals:
                 paths.fail(lanes, Status.STUCK)
             active.set(lanes & paths.alive())
         if self.system.processes:
-            self.brownian.draw(length)
-            at = paths.now().moved(t=code.widen(end - length))
-            moved = processes.advance(
-                self.system, at, code.widen(length), self.brownian.increments()
-            )
-            for name, value in moved.items():
-                paths.variables[name].set(value, paths.alive())
-            paths.observe(paths.now())
-            fire_due(self.stops, paths, paths.alive())
+            self._move_processes(length, end)
+
+    def _move_processes(self, length: Value, end: Value) -> None:
+        """They are constant within a step."""
+        paths, widen = self.paths, self.code.widen
+        self.brownian.draw(length)
+        at = paths.now().moved(t=widen(end - length))
+        moved = processes.advance(self.system, at, widen(length), self.brownian.increments())
+        for name, value in moved.items():
+            paths.variables[name].set(value, paths.alive())
+        paths.observe(paths.now())
+        fire_due(self.stops, paths, paths.alive())
 
     def _next_event(self, lanes: Value, end: Value, window: Cell) -> None:
         paths, before = self.paths, self.paths.now()

@@ -49,17 +49,15 @@ def _combine(part: Expr, args: list[Bounds]) -> Bounds:
             return _unless((c <= 0) & (d >= 0), _hull(a / c, a / d, b / c, b / d))
         case "pow":
             nearest_zero = where(a > 0, a, where(b < 0, b, 0))
-            return _hull(
-                *(raised(x, y, part.args[1]) for x in (a, b, nearest_zero) for y in (c, d))
-            )
+            corners = [raised(x, y, part.args[1]) for x in (a, b, nearest_zero) for y in (c, d)]
+            return _unless((a < 0) & (b >= 0) & (c < 0), _hull(*corners))
         case "abs":
             return _hull(abs(a), abs(b), where((a < 0) & (b > 0), 0, abs(a)))
         case "sin" | "cos":
             crest = math.pi / 2 if part.op == "sin" else 0.0
             low, high = _hull(operation(a), operation(b))
-            return where(_passes(crest + math.pi, a, b), -1, low), where(
-                _passes(crest, a, b), 1, high
-            )
+            low = where(_passes(crest + math.pi, a, b), -1, low)
+            return low, where(_passes(crest, a, b), 1, high)
         case "where":
             if "t" in part.args[0].names:
                 return _hull(*args[1], c, d)

@@ -120,6 +120,7 @@ def _write_time_loop(
             for stop in stops:
                 stop.end_step()
             steps_done.set(steps_done.get() + 1)
+        paths.note_rebounds()
         values = paths.stored()
         for column, value in enumerate(values):
             row = (save - given["first_save"]) * len(values) + column

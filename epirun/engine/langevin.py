@@ -1,8 +1,11 @@
 """Noise of square-root size, which really can empty a compartment.
 
 It is split from the rest of the step (Strang, SIAM J. Numer. Anal. 5, 1968): a lane applies it
-before one sub-step and after the next. The rule at the boundary: an increment that would take
-more from a compartment than it holds is scaled down, at all its ends, until it just empties it.
+before one sub-step and after the next.
+
+The rule at the boundary: an increment larger than what a compartment at one of its ends holds is
+scaled down to that size, at all its ends, whichever its sign. Scaling only the withdrawals would
+create people, at a rate that hardly falls with the step; this keeps every mean as well as totals.
 """
 
 from __future__ import annotations
@@ -43,17 +46,15 @@ def kick(system: System, at: Evaluator, dW: Mapping[str, Value], mask: Value) ->
     scaled = mask.code.constant(0, "i1")
     for name in system.rough:
         moves = {s: where(mask, at(g) * dW[name], 0) for s, g in system.noise[name].items()}
-        room = {
-            state: where(x[state] + move < 0, greater(x[state], 0) / -move, 1)
-            for state, move in moves.items()
-            if state in system.nonnegative
-        }
+        held = {s: greater(x[s], 0) for s in moves if s in system.nonnegative}
+        room = {s: where(abs(moves[s]) > size, size / abs(moves[s]), 1) for s, size in held.items()}
         share = reduce(lesser, room.values(), mask.code.constant(1))
         scaled |= share < 1
         for state, move in moves.items():
             moved = x[state] + share * move
             if state in room:
-                moved = where((share < 1) & (room[state] <= share) & (x[state] >= 0), 0, moved)
+                emptied = (share < 1) & (room[state] <= share) & (move < 0) & (x[state] >= 0)
+                moved = where(emptied, 0, moved)
             x[state] = moved
     rates = [at(flow.rate) for flow in system.flows if system.demography == "diffusion"]
     return Kick(x, scaled, [where(mask, rate, 0) for rate in rates])

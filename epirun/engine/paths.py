@@ -15,6 +15,10 @@ from epirun.model.expr import Expr, symbol
 from epirun.model.status import Status
 from epirun.model.system import REGIME, System
 
+# A positive state is held here and not lost to underflow, since it may yet rebound.
+SMALLEST = 1e-290
+_REBOUNDED = 1e-100
+
 
 class Paths:
     """Everything a path needs from one call to the next is in a named row of `memory`."""
@@ -62,14 +66,31 @@ class Paths:
     def tally(self, name: str, mask: Value) -> None:
         self.cell(name).set(self.cell(name).get() + where(mask, 1, 0))
 
+    def held(self, state: str, mask: Value, old: Value, new: Value) -> Value:
+        """The new value, but in these lanes it does not sink below SMALLEST."""
+        least = lesser(old, SMALLEST)
+        sinking = mask & (new < least)
+        self.cell("underflowed").set(1, sinking)
+        self.cell(f"underflowed:{state}").set(1, sinking)
+        return where(sinking, least, new)
+
+    def note_rebounds(self) -> None:
+        """A state that was held has risen from too high a level, and so too early."""
+        with self.code.when(self.cell("underflowed").get() > 0):
+            for state in self.system.nonnegative:
+                was_held = self.cell(f"underflowed:{state}").get() > 0
+                self.cell("rebounded").set(1, was_held & (self.variables[state].get() > _REBOUNDED))
+
     def begin_settings(self) -> None:
         self.t.set(self.input("@start"))
         self._set(self.system.settings)
 
     def _set(self, formulas: Mapping[str, Expr]) -> None:
+        """In order, since one process's mean may be another process."""
         at = self.now()
         for name, formula in formulas.items():
-            self.variables[name].set(at(formula))
+            self.variables[name].set(value := at(formula))
+            at = at.moved({name: value})
 
     def begin(self) -> None:
         """After the settings, the regime and the switches, which these values may use."""
@@ -88,7 +109,9 @@ class Paths:
         counted = greater(new["t"] - greater(before.values["t"], self.input("@burn_in")), 0)
         for name, formula in self._stored.items():
             twice = self.cell(f"twice_integral:{name}")
-            twice.set(fma(counted, before(formula) + after(formula), twice.get()))
+            # Unlike a state, an output may be infinite at a time that does not count.
+            counts = counted > 0 if name in self.system.outputs else None
+            twice.set(fma(counted, before(formula) + after(formula), twice.get()), counts)
         return after
 
     def observe(self, at: Evaluator) -> None:

@@ -9,13 +9,11 @@ from epirun.engine import langevin, processes
 from epirun.engine.brownian import MOST_HALVINGS, Brownian
 from epirun.engine.formulas import Evaluator
 from epirun.engine.ir import Value, lesser, sum_of, where
-from epirun.engine.paths import Paths
+from epirun.engine.paths import SMALLEST, Paths
 from epirun.engine.schemes.base import Proposal, Scheme, States, Step
 from epirun.engine.stops.base import Stop, fire_due, shortest_wait
 from epirun.model.status import Status
 
-# A positive state is held here and not lost to underflow, since it may yet rebound.
-SMALLEST = 1e-290
 LARGEST = 1e290
 MOST_PIECES = 2**20
 _EVENT_RESOLUTION = 2.0**-32  # of a step
@@ -78,7 +76,7 @@ class Stepper:
             x = kicks[1].x
             paths.fail(accepted & ~(_size(x) < LARGEST), Status.NOT_FINITE)
             accepted &= paths.alive()
-        accepted = self._before_events(accepted, h, step.end.moved(x))
+        accepted = self._before_stops(accepted, h, before, step.end.moved(x))
         if system.rough:
             paths.tally("boundary_hits", accepted & (kicks[0].scaled | kicks[1].scaled))
             paths.cell("noise_first").set(where(noise_first, 0, 1), accepted)
@@ -88,10 +86,12 @@ class Stepper:
             stop.passed(accepted, h, before, after)
         return accepted
 
-    def _before_events(self, accepted: Value, h: Value, after: Evaluator) -> Value:
-        """A piece in which a condition turns true is halved until that moment is pinned down."""
+    def _before_stops(
+        self, accepted: Value, h: Value, before: Evaluator, after: Evaluator
+    ) -> Value:
+        """A piece that runs past an event or a jump is halved until that moment is pinned down."""
         for stop in self.stops:
-            if (overshot := stop.overshot(after)) is not None:
+            if (overshot := stop.overshot(h, before, after)) is not None:
                 accepted &= ~(overshot & (h > _EVENT_RESOLUTION * self.paths.input("@step")))
         return accepted
 
@@ -106,9 +106,11 @@ class Stepper:
         x = {state: code.local(value) for state, value in proposal.x.items()}
         with code.when(lanes & ~(sound & (lowest >= SMALLEST))):
             if self.scheme.controls_step:
-                taken, settled = self._controlled(
-                    lanes, step, proposal.x, finite, sound & (lowest >= 0)
-                )
+                # Growth from nothing looks abrupt however short the piece, and t would stop moving.
+                instant = step.h <= self.paths.input("@tolerance")
+                starting = instant & finite & (_size(proposal.x) > _size(step.x))
+                good = (sound | starting) & (lowest >= 0)
+                taken, settled = self._controlled(lanes, step, proposal.x, finite, good)
             else:
                 self.paths.fail(lanes & ~finite, Status.NOT_FINITE)
                 self.paths.tally("went_negative", lanes & (lowest < 0))
@@ -116,7 +118,9 @@ class Stepper:
             taken &= self.paths.alive()
             accepted.set(taken)
             for state in guarded:
-                x[state].set(self._held(taken, step.x[state], proposal.x[state], settled[state]))
+                old, new = step.x[state], proposal.x[state]
+                sinking = taken & (new >= 0) & (old < 1e40 * SMALLEST)
+                x[state].set(self.paths.held(state, sinking, old, settled[state]))
         return accepted.get(), {state: cell.get() for state, cell in x.items()}
 
     def _controlled(
@@ -138,12 +142,6 @@ class Stepper:
                     )
         landed = {state: where(x[state] < 0, 0, x[state]) for state in self.system.nonnegative}
         return lanes & (good | shortest), landed
-
-    def _held(self, taken: Value, old: Value, proposed: Value, settled: Value) -> Value:
-        least = lesser(old, SMALLEST)
-        sinking = (proposed >= 0) & (proposed < least) & (old < 1e40 * SMALLEST)
-        self.paths.cell("underflowed").set(1, taken & sinking)
-        return where(sinking, least, settled)
 
 
 def _size(x: States) -> Value:

@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from epirun.config.experiment import Scenario
 from epirun.engine.batch import Batch
-from epirun.engine.stepping import SMALLEST
+from epirun.engine.paths import SMALLEST
 from epirun.errors import shorten
 from epirun.model import printing
-from epirun.model.expr import Expr, signed_terms
+from epirun.model.expr import ONE, Expr, fold, rebuild, signed_terms, walk
 from epirun.model.numeric import Array, evaluator
 from epirun.model.status import Status
 
 _EXAMPLES = 3
 _WARNINGS = {
     "went_negative": "went negative, which this scheme does not prevent. `scheme: auto` does.",
-    "boundary_hits": "met the rule at zero, which scales down noise that would overdraw a state.",
-    "rebounded": f"fell to {SMALLEST:g}, were held there and rose again; such a rebound comes too early.",
+    "boundary_hits": "met the rule at zero, which scales down noise larger than a state it moves.",
+    "rebounded": f"fell to {SMALLEST:g}, were held there and rose again; such a rebound comes too"
+    " early.",
     "chatter": "had a `when` event act again within ten steps, as noise recrossed its condition."
     " How often depends on the step: add `once: true`, or make the event move the state away.",
 }
@@ -60,16 +61,9 @@ def deterministic_incidents(batch: Batch) -> Incidents:
 
 
 def incidents_of(
-    batch: Batch, scenario: Scenario, points: range, paths: range, final: Array
+    batch: Batch, scenario: Scenario, points: range, paths: range, final: Array | None = None
 ) -> Incidents:
-    counts = {
-        k: int(np.count_nonzero(batch.read(k)))
-        for k in ("went_negative", "boundary_hits", "chatter")
-    }
-    states = final[: len(scenario.system.states)]
-    risen = (batch.read("underflowed") > 0) & ((states == 0) | (np.abs(states) > 1e-100)).all(
-        axis=0
-    )
+    counts = {kind: int(np.count_nonzero(batch.read(kind))) for kind in _WARNINGS}
     failed = np.flatnonzero(batch.read("status"))
     examples = []
     for lane in failed[:_EXAMPLES].tolist():
@@ -77,60 +71,112 @@ def incidents_of(
         seed, number = divmod(path, scenario.spec.paths)
         at = "".join(f", {name} = {value:g}" for name, value in scenario.at(point).items())
         who = f"Path {path} (number {number} of seed {scenario.seeds[seed]}{at})"
-        examples.append(shorten(f"{who} {_failure(batch, lane, scenario, point)}", 900))
-    return Incidents(
-        counts | {"failed": len(failed), "rebounded": int(risen.sum())}, tuple(examples)
-    )
+        examples.append(shorten(f"{who} {_Failure(batch, lane, scenario, point).words()}", 900))
+    return Incidents(counts | {"failed": len(failed)}, tuple(examples))
 
 
-def _failure(batch: Batch, lane: int, scenario: Scenario, point: int) -> str:
-    system = scenario.system
-    values = {name: batch.read(f"value:{name}")[lane] for name in system.varying}
-    status, culprit = Status(int(batch.read("status")[lane])), int(batch.read("culprit")[lane])
-    value_of = evaluator(scenario.inputs_at(point) | values)
-    largest = sorted(system.states, key=lambda state: -abs(values[state]))[:8]
-    shown = [name for name in system.stored if name in largest or name in system.processes]
-    where = f"at t = {values['t']:.6g} ({', '.join(f'{n} = {values[n]:.4g}' for n in shown)})"
-    flows = [f"the flow `{flow.label}`" for flow in system.flows]
-    rates = flows + [f"the jump at rate `{printing.text(j.rate)}`" for j in scenario.written.jumps]
-    negative = [name for name, p in system.processes.items() if p.kind == "ou" and values[name] < 0]
-    use_other = (
-        f"`{negative[0]}` is an ou process and is negative: use log-ou or cir." if negative else ""
-    )
-    state = system.states[min(culprit, len(system.states) - 1)]
-    match status:
-        case Status.NOT_FINITE if abs(values[largest[0]]) > 1e20:
-            return f"exploded {where}: `{largest[0]}` grows without bound. Check its equation and the step."
-        case Status.NOT_FINITE:
-            return f"stopped being finite {where}. Look for a division by zero, or a log or root of a negative number."
-        case Status.NEGATIVE:
-            term = _draining_term(state, scenario, value_of)
-            remedy = (
-                use_other
-                or "Make that term vanish at zero, or take the state out of `nonnegative`."
-            )
-            return f"would turn `{state}` negative {where}, through the term `{term}`. {remedy}"
-        case Status.JUMPED_NEGATIVE:
-            return f"would turn `{state}` negative {where}, by a jump or an event. Make its change at most -{state}."
-        case Status.FLOW_FROM_EMPTY:
-            return f"failed {where}: {flows[culprit]} takes from an empty state. Make its rate vanish there."
-        case Status.BAD_RATE:
-            remedy = use_other or "Keep it non-negative, with max(..., 0) if that is what you mean."
-            return f"failed {where}: {rates[culprit]} has a rate that is negative or not finite. {remedy}"
-        case Status.NOT_WHOLE:
-            return f"failed {where}: a jump or an event makes `{state}` fractional. Round it with floor(...)."
-        case Status.EVENT_LOOP:
-            return f"failed {where}: events or jumps follow each other without end. Check their conditions."
-    return (
-        f"got stuck {where}: one step needed too many sub-steps. Shorten `step`,"
-        " and look for a very fast rate or a formula that is undefined nearby."
-    )
+class _Failure:
+    """One failed path, as it was when it stopped."""
 
+    def __init__(self, batch: Batch, lane: int, scenario: Scenario, point: int) -> None:
+        self.scenario, self.system = scenario, scenario.system
+        self.status = Status(int(batch.read("status")[lane]))
+        self.culprit = int(batch.read("culprit")[lane])
+        self.values = {name: batch.read(f"value:{name}")[lane] for name in self.system.varying}
+        # On an edge in time, it was the formula after the edge that failed.
+        soon = {"t": self.values["t"] + 2 * scenario.grid.tolerance}
+        self.value_of = evaluator(scenario.inputs_at(point) | self.values | soon)
+        self.largest = sorted(self.system.states, key=lambda s: -abs(self.values[s]))[:8]
 
-def _draining_term(state: str, scenario: Scenario, value_of: Callable[[Expr], Array]) -> str:
-    terms = [sign * term for sign, term in signed_terms(scenario.written.drift[state])]
-    worst = min(terms, key=lambda term: float(value_of(scenario.lower(term))))
-    compensated = any(jump.compensated and state in jump.change for jump in scenario.system.jumps)
-    if compensated and value_of(scenario.system.drift[state]) >= 0:
-        return "that compensates its jumps"
-    return printing.text(worst)
+    @property
+    def state(self) -> str:
+        return self.system.states[self.culprit]
+
+    @property
+    def place(self) -> str:
+        system = self.system
+        shown = [name for name in system.stored if name in self.largest or name in system.processes]
+        listed = ", ".join(f"{name} = {self.values[name]:.4g}" for name in shown)
+        return f"at t = {self.values['t']:.6g} ({listed})"
+
+    def words(self) -> str:
+        match self.status:
+            case Status.NOT_FINITE:
+                return self._not_finite()
+            case Status.NEGATIVE:
+                return f"would turn `{self.state}` negative {self.place}, through {self._drain()}"
+            case Status.JUMPED_NEGATIVE:
+                cause = f"would turn `{self.state}` negative {self.place}, by a jump or an event."
+                return f"{cause} Let it take no more than `{self.state}` holds."
+            case Status.BAD_RATE:
+                cause = self._bad_rate()
+            case Status.FLOW_FROM_EMPTY:
+                cause = f"{self._rate()[0]} takes from an empty state. Make its rate vanish there."
+            case Status.NOT_WHOLE:
+                cause = f"a jump or an event makes `{self.state}` fractional. Use floor(...)."
+            case Status.EVENT_LOOP:
+                cause = "events or jumps follow each other without end. Check their conditions."
+            case _:
+                cause = (
+                    "one step needed too many sub-steps. Shorten `step`, and look for a very fast"
+                    " rate or a formula that is undefined nearby."
+                )
+        return f"failed {self.place}: {cause}"
+
+    def _not_finite(self) -> str:
+        top = self.largest[0]
+        if abs(self.values[top]) > 1e20:
+            cause = f"exploded {self.place}: `{top}` grows without bound."
+            return f"{cause} Check its equation and the step."
+        return (
+            f"stopped being finite {self.place}."
+            " Look for a division by zero, or a log or root of a negative number."
+        )
+
+    def _rate(self) -> tuple[str, Expr]:
+        jumps = zip(self.scenario.written.jumps, self.system.jumps, strict=True)
+        rates = [(f"the flow `{flow.label}`", flow.rate) for flow in self.system.flows]
+        rates += [(f"the jump at rate `{printing.text(w.rate)}`", jump.rate) for w, jump in jumps]
+        return rates[self.culprit]
+
+    def _bad_rate(self) -> str:
+        name, rate = self._rate()
+        remedy = "Keep it non-negative, with max(..., 0) if that is what you mean."
+        if self.scenario.spec.scheme != "auto" and rate.names & {*self.system.nonnegative}:
+            remedy = f"`scheme: auto` keeps its states non-negative. Otherwise: {remedy}"
+        remedy = self._blame_process(rate) or remedy
+        return f"{name} has a rate that is negative or not finite. {remedy}"
+
+    def _blame_process(self, formula: Expr) -> str | None:
+        # A rate that is sound where the path stopped turned negative within the step.
+        turned = self.status == Status.BAD_RATE and self.value_of(formula) >= 0
+        for name, process in self.system.processes.items():
+            if process.kind == "ou" and name in formula.names and (turned or self.values[name] < 0):
+                return f"`{name}` is an ou process, which can be negative: use log-ou or cir."
+        return None
+
+    def _drain(self) -> str:
+        """The term that takes from a state at zero, and a remedy."""
+        state, lower = self.state, self.scenario.lower
+        allow = "or take the state out of `nonnegative`."
+        terms = [sign * term for sign, term in signed_terms(self.scenario.written.drift[state])]
+        worst = min(terms, key=lambda term: float(self.value_of(lower(term))))
+        # The past is not at hand here, so delayed terms are judged by their sign alone.
+        past = dict.fromkeys(self.system.lags(), ONE)
+        delayed = [
+            term
+            for term in terms
+            if any(part in past for part in walk([lower(term)]))
+            and self.value_of(fold(lower(term), rebuild, dict(past))) < 0
+        ]
+        drains_now = self.value_of(self.system.drift[state]) < 0
+        if not drains_now and any(j.compensated and state in j.change for j in self.system.jumps):
+            return f"the term that compensates its jumps. Make them vanish at zero, {allow}"
+        if delayed and (worst in delayed or not drains_now):
+            remedy = f"Check that `history` and `initial` put in what it takes out, {allow}"
+            return f"the term `{printing.text(delayed[0])}`. {remedy}"
+        if not drains_now and (noise := list(self.system.terms(state))[1:]):
+            worst_noise = max(noise, key=lambda n: abs(self.value_of(self.system.noise[n][state])))
+            return f"the noise `{worst_noise}`. Make it vanish at zero, {allow}"
+        remedy = self._blame_process(lower(worst)) or f"Make that term vanish at zero, {allow}"
+        return f"the term `{printing.text(worst)}`. {remedy}"

@@ -36,7 +36,8 @@ class Grid:
 
     @property
     def step(self) -> float:
-        fits = whole_ratio(self.save, self.longest_step)
+        # Any looser, and a saved time could fall before an event at that time.
+        fits = abs(self.stride * self.longest_step - self.save) <= 2.0**-51 * self.save
         return self.longest_step if fits else self.save / self.stride
 
     @property

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any, Literal
 
 from epirun.model.equations import Terms
-from epirun.model.expr import ZERO, Expr, symbol, walk
+from epirun.model.expr import ONE, ZERO, Expr, apply, symbol, walk
 
 # Names with an @ cannot clash with a user's.
 REGIME = symbol("@regime")  # numbered from 1
@@ -31,6 +31,13 @@ class Process:
     mean: Expr
     reversion: Expr
     volatility: Expr
+
+    def noise(self, name: str) -> Expr:
+        """The coefficient of its Brownian increment."""
+        value = symbol(name)
+        return (
+            self.volatility * {"ou": ONE, "log-ou": value, "cir": apply("sqrt", value)}[self.kind]
+        )
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from collections.abc import Mapping
 
 from epirun.engine.functions import exp_of_small
 from epirun.engine.ir import Value, fma, sum_of, where
-from epirun.engine.schemes.base import Proposal, Scheme, Step, at_most
+from epirun.engine.schemes.base import Proposal, Scheme, States, Step, at_most
 from epirun.engine.schemes.milstein import noise_terms
 from epirun.model.calculus import derivative
 from epirun.model.expr import ZERO, Expr, substitute, total, walk
@@ -27,6 +27,7 @@ from epirun.model.system import System
 _DRIFT_LIMIT = 0.4  # a state's own rate of growth or decay
 _EXACT_NOISE_LIMIT = 0.5  # the variance rate of a state's log, for proportional noise
 _OTHER_NOISE_LIMIT = 0.1  # the same, for other noise
+_REVERSION_LIMIT = 0.25  # the speed of a mean-reverting parameter, which is seen only at the ends
 # or when the predictor p and the result differ by more than this share of all states together.
 _CORRECTION_LIMIT = 0.05
 
@@ -71,17 +72,24 @@ class Auto(Scheme):
         f_end = self.slopes(step.end.moved(self.in_domain(predicted)))
         x = {state: fma(f_end[state], half, z[state]) for state in z}
 
+        conditions = self._conditions(step, x, predicted, list(variances.values()))
+        return Proposal(x, conditions, [predicted])
+
+    def _conditions(
+        self, step: Step, x: States, predicted: States, variances: list[Value]
+    ) -> list[Value]:
+        speeds = [step.start(process.reversion) for process in self.system.processes.values()]
         correction = sum_of(abs(x[state] - predicted[state]) for state in x)
         size = sum_of(abs(value) for value in x.values())
         if len(self.system.nonnegative) < len(x):
             size += sum_of(abs(value) for value in step.x.values())  # in case x' is near zero
-        conditions = [
+        return [
             correction <= _CORRECTION_LIMIT * size,
             *self.resolves_drift(step, _DRIFT_LIMIT),
-            *at_most(list(variances.values()), step.h, _EXACT_NOISE_LIMIT),
+            *at_most(variances, step.h, _EXACT_NOISE_LIMIT),
             *at_most(self._other_variances(step), step.h, _OTHER_NOISE_LIMIT),
+            *at_most(speeds, step.h, _REVERSION_LIMIT),
         ]
-        return Proposal(x, conditions, [predicted])
 
     def _other_variances(self, step: Step) -> list[Value]:
         rates = []

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from epirun.engine.formulas import Evaluator
-from epirun.engine.ir import Value, greater
+from epirun.engine.ir import Value, greater, where
 from epirun.model.calculus import derivative
-from epirun.model.expr import ZERO
+from epirun.model.expr import ZERO, Expr, walk
 from epirun.model.system import System
 from epirun.model.transforms import ito_drift
 
@@ -54,12 +55,24 @@ class Scheme(ABC):
 
     def resolves_drift(self, step: Step, limit: float) -> list[Value]:
         """No state's own rate of growth or decay, times the step, is above the limit."""
-        rates = [derivative(drift, state) for state, drift in self.drift.items()]
-        return at_most([abs(step.start(rate)) for rate in rates if rate is not ZERO], step.h, limit)
+        rates = []
+        for state, drift in self.drift.items():
+            if (formula := derivative(drift, state)) is not ZERO:
+                rate = abs(step.start(formula))
+                # A root is infinitely steep at zero, which must not hide the other states' rates.
+                steep = any(map(_can_be_steep, walk([formula])))
+                rates.append(where(rate < math.inf, rate, 0) if steep else rate)
+        return at_most(rates, step.h, limit)
+
+
+def _can_be_steep(part: Expr) -> bool:
+    if part.op == "pow":
+        return not (part.args[1].op == "num" and part.args[1].value.is_integer())
+    return part.op in ("sqrt", "log")
 
 
 def at_most(rates: list[Value], h: Value, limit: float) -> list[Value]:
-    """A rate that is not a number, as that of a root at zero, says nothing."""
+    """A rate that is not finite says nothing."""
     if not rates:
         return []
     fastest = h.code.constant(0)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from epirun.engine.ir import Value, sum_of
+from epirun.engine.ir import Value, sum_of, where
 from epirun.engine.schemes.base import Proposal, Scheme, Step
+from epirun.model.expr import symbol
 
 _STAGES = [
     (1 / 5, [1 / 5]),
@@ -34,9 +35,10 @@ class DormandPrince(Scheme):
             )
         # Delayed values are interpolated linearly, so more digits would be an illusion.
         tolerance = 1e-6 if self.system.history else 1e-9
-        size = sum_of(abs(value) for value in x.values())
+        # A state that is all rounding error has no relative accuracy, so short pieces ask for less.
+        is_short = step.h <= step.start(symbol("@step")) * 2.0**-6
+        floor = where(is_short, 1e-4 * sum_of(abs(value) for value in x.values()), 0)
         conditions = [
-            abs(change(_ERROR, s)) <= tolerance * (abs(step.x[s]) + abs(x[s]) + 1e-4 * size)
-            for s in x
+            abs(change(_ERROR, s)) <= tolerance * (abs(step.x[s]) + abs(x[s]) + floor) for s in x
         ]
         return Proposal(x, [*conditions, *self.resolves_drift(step, 0.5)])

@@ -26,8 +26,8 @@ class Stop(ABC):
         """The time until the lane must stop."""
         return self.paths.code.constant(math.inf)
 
-    def overshot(self, after: Evaluator) -> Value | None:
-        """For a stop that cannot be foreseen: whether it lies before this proposal."""
+    def overshot(self, h: Value, before: Evaluator, after: Evaluator) -> Value | None:
+        """For a stop that cannot be foreseen: whether it may lie inside this proposed piece."""
         return None
 
     def passed(self, mask: Value, h: Value, before: Evaluator, after: Evaluator) -> None:  # noqa: B027
@@ -83,5 +83,12 @@ def assign(paths: Paths, mask: Value, values: Mapping[str, Value], may_be_negati
             paths.fail(mask & (value < 0), Status.JUMPED_NEGATIVE, index)
         if system.demography == "exact":
             paths.fail(mask & (floor(value) < value), Status.NOT_WHOLE, index)
+    mask &= paths.alive()
     for name, value in values.items():
-        paths.variables[name].set(value, mask & paths.alive())
+        cell = paths.variables[name]
+        if name in system.nonnegative:
+            old = cell.get()
+            # A state that is seeded afresh has not rebounded.
+            paths.cell(f"underflowed:{name}").set(0, mask & (value > 1e40 * old))
+            value = paths.held(name, mask & (value > 0), old, value)
+        cell.set(value, mask)

@@ -15,14 +15,29 @@ from epirun.engine.ir import Value, floor, lesser, where
 from epirun.engine.paths import Paths
 from epirun.engine.stops.base import Stop
 from epirun.model.calculus import derivative
-from epirun.model.expr import COMPARISONS, ZERO, Expr, apply, fold, node, rebuild, symbol
+from epirun.model.expr import (
+    COMPARISONS,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    fold,
+    node,
+    rebuild,
+    substitution,
+    symbol,
+)
 from epirun.model.system import System
 
 _MOST_TRIALS = 5000
+_SWITCHES = ("floor", "segment", *COMPARISONS)
+_SINCE, _UNTIL = symbol("@since"), symbol("@until")  # the switches are known to hold between these
 
 
 def hold_switches(system: System) -> tuple[System, dict[str, Expr]]:
     """The system with its switches named, and those switches, inner ones first."""
+    if system.discrete:
+        return _as_if_unrounded(system), {}
     moving = {*system.states, *system.processes, "@variate"}
     switches: dict[Expr, str] = {}
     done: dict[Expr, Expr] = {}
@@ -36,26 +51,56 @@ def hold_switches(system: System) -> tuple[System, dict[str, Expr]]:
     def rule(part: Expr, args: list[Expr]) -> Expr:
         new = rebuild(part, args)
         a, b = (new.args[0], new.args[-1]) if new.args else (new, new)
-        if new.op in ("floor", "segment", *COMPARISONS):
+        if new.op in _SWITCHES:
             return held(new)
         if "t" not in new.names:
             return new
         if new.op == "mod":
-            return a - b * held(apply("floor", a / b))
+            return _remainder(a, b, held(apply("floor", a / b)))
         if new.op in ("abs", "min", "max") and not new.names & moving:
             other = -a if new.op == "abs" else b
             return apply("where", held(node("le" if new.op == "min" else "ge", a, other)), a, other)
         return new
 
-    if not system.discrete:
-        system = system.map(lambda formula: fold(formula, rule, done))
-    return system, {name: switch for switch, name in switches.items()}
+    system = system.map(lambda formula: fold(formula, rule, done))
+    named = {name: switch for switch, name in switches.items()}
+    # Rounding can put t just beyond an edge, where `where(t > 1, t - 1, 0)` would be negative.
+    within = substitution({"t": apply("min", apply("max", TIME, _SINCE), _UNTIL)})
+    return system.map(lambda f: f if f.names.isdisjoint(named) else within(f)), named
+
+
+def _remainder(a: Expr, b: Expr, quotient: Expr) -> Expr:
+    rest = a - b * quotient
+    return apply("where", node("gt", b, ZERO), apply("max", rest, ZERO), rest)
+
+
+def _as_if_unrounded(system: System) -> System:
+    """A map has no edges to land on. But after 3 steps of 0.3, `t < 0.9` must be false."""
+    settled: dict[Expr, Expr] = {}
+    done: dict[Expr, Expr] = {}
+
+    def settle(switch: Expr) -> Expr:
+        times = TIME - symbol("@tolerance"), TIME + symbol("@tolerance")
+        sides = [fold(switch, rebuild, {**settled, TIME: time}) for time in times]
+        join = {"lt": "and", "gt": "and", "le": "or", "ge": "or"}.get(switch.op, "max")
+        joined = node(join, *sides)
+        return settled.setdefault(joined, joined)
+
+    def rule(part: Expr, args: list[Expr]) -> Expr:
+        new = rebuild(part, args)
+        if "t" in new.names and new.op == "mod":
+            return _remainder(args[0], args[1], settle(apply("floor", args[0] / args[1])))
+        return settle(new) if "t" in new.names and new.op in _SWITCHES else new
+
+    return system.map(lambda formula: fold(formula, rule, done))
 
 
 class Edges(Stop):
     def __init__(self, paths: Paths, switches: Mapping[str, Expr]) -> None:
         super().__init__(paths)
-        self.switches, self.next_edge = switches, paths.cell("next_edge")
+        self.switches, self.next_edge = switches, paths.variable(_UNTIL.value)
+        self.since = paths.variable(_SINCE.value)
+        self.begun = paths.cell("edges_begun")
         for name in switches:
             paths.variable(name)
         # An event or a regime switch can move an edge; it is then looked for again.
@@ -66,10 +111,10 @@ class Edges(Stop):
 
     def begin(self) -> None:
         self._hold(self.paths.alive())
-        self.next_edge.set(-math.inf)
+        self.next_edge.set(self.since.get())
 
     def wait(self, at: Evaluator) -> Value:
-        wait = self.next_edge.get() - at.values["t"]
+        wait = where(self.begun.get() > 0, self.next_edge.get() - at.values["t"], 0)
         for name, seen in self.seen.items():
             wait = where(seen.get().bits().equals(at.values[name].bits()), wait, 0)
         return wait
@@ -78,11 +123,15 @@ class Edges(Stop):
         """Set the switches to their values just after now, and give that time."""
         paths = self.paths
         soon = paths.t.get() + 2 * paths.input("@tolerance")
+        already = mask
         for name, switch in self.switches.items():
-            value = paths.now().moved(t=soon)(switch)
-            paths.variables[name].set(
-                where(value, 1, 0) if switch.op in COMPARISONS else value, mask
-            )
+            at = paths.now()
+            now, value = at(switch), at.moved(t=soon)(switch)
+            if switch.op in COMPARISONS:
+                now, value = where(now, 1, 0), where(value, 1, 0)
+            paths.variables[name].set(value, mask)
+            already &= now.equals(value)
+        self.since.set(where(already, paths.t.get(), soon), mask)
         return soon
 
     def fire(self, mask: Value) -> None:
@@ -94,6 +143,7 @@ class Edges(Stop):
             if switch.op == "segment" and switch.args[0].op == "sym":
                 horizon = lesser(entry((*switch.value[1:], math.inf), at.values[name]), horizon)
         self.next_edge.set(self._search(mask, soon, horizon), mask)
+        self.begun.set(1, mask)
         for name, seen in self.seen.items():
             seen.set(at.values[name], mask)
 

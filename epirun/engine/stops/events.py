@@ -9,10 +9,14 @@ from epirun.engine.formulas import Evaluator
 from epirun.engine.ir import Value, where
 from epirun.engine.paths import Paths
 from epirun.engine.stops.base import Stop, assign
-from epirun.model.expr import Expr, symbol
+from epirun.model.calculus import derivative_along
+from epirun.model.expr import COMPARISONS, ZERO, Expr, symbol, total, walk
 
 # An event that has an effect again within this many steps is being set off by noise.
 _CHATTER_STEPS = 10
+# A Brownian bridge from a to b touches zero with probability exp(-2ab/variance). Pieces are halved
+# until that is below exp(-8), or they are this share of a step.
+_FINEST_LOOK = 2.0**-10
 
 
 class _Event(Stop):
@@ -50,15 +54,32 @@ class Trigger(_Event):
         self.condition: Expr = self.event.when
         self.spent = paths.cell(f"spent:{index}")  # it has fired, and not been false since
         system = paths.system
-        shaken = bool(system.noise or system.processes)
+        shaken = {*system.processes}
+        if system.noise or (system.processes and system.demography != "exact"):
+            shaken |= {*system.states}
         # Noise crosses a level endlessly often, so such a condition is reset only between steps.
-        self.is_noisy = shaken and bool(self.condition.names & {*system.states, *system.processes})
+        self.is_noisy = bool(self.condition.names & shaken)
 
     def is_due(self, at: Evaluator) -> Value:
         return at(self.condition) & self.spent.get().equals(0)
 
-    def overshot(self, after: Evaluator) -> Value | None:
-        return None if self.paths.system.discrete else self.is_due(after)
+    def overshot(self, h: Value, before: Evaluator, after: Evaluator) -> Value | None:
+        """The condition holds at the piece's end, or noise may have made it hold in between."""
+        if self.paths.system.discrete:
+            return None
+        overshot = self.is_due(after)
+        looking = self.spent.get().equals(0) & (h > _FINEST_LOOK * self.paths.input("@step"))
+        for level, variance in self._noisy_levels():
+            overshot |= looking & (before(level) * after(level) < 4 * h * before(variance))
+        return overshot
+
+    def _noisy_levels(self) -> list[tuple[Expr, Expr]]:
+        """The difference of the sides of each comparison, and the variance rate of that."""
+        system = self.paths.system
+        columns = [*system.noise.values(), *({n: p.noise(n)} for n, p in system.processes.items())]
+        levels = [p.args[0] - p.args[1] for p in walk([self.condition]) if p.op in COMPARISONS]
+        found = [(f, total(derivative_along(f, c) ** 2 for c in columns)) for f in levels]
+        return [(level, variance) for level, variance in found if variance is not ZERO]
 
     def rearm(self, at: Evaluator, mask: Value) -> None:
         if not self.event.once:

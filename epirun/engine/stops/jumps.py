@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 
 from epirun.engine.formulas import Evaluator
-from epirun.engine.ir import Value, where
+from epirun.engine.ir import Value, lesser, where
 from epirun.engine.langevin import refuse_negative_rates
 from epirun.engine.paths import Paths
 from epirun.engine.stops.base import Stop, assign
 from epirun.model.system import VARIATE, Jump
+
+_OVERSHOOT = 1e-6  # of the integrated rate, in which jumps are one apart on average
 
 
 class JumpClock(Stop):
@@ -23,17 +25,25 @@ class JumpClock(Stop):
         self.remaining.set(self.paths.stream("jumps").exponential(None))
 
     def wait(self, at: Evaluator) -> Value:
-        """Exact for a rate that is constant between jumps; else `passed` corrects it."""
+        """Exact for a rate that is constant between jumps; else a first guess."""
         rate = at(self.jump.rate)
         return where(rate > 0, self.remaining.get() / rate, math.inf)
 
+    def _left(self, h: Value, before: Evaluator, after: Evaluator) -> Value:
+        return self.remaining.get() - 0.5 * h * (before(self.jump.rate) + after(self.jump.rate))
+
+    def overshot(self, h: Value, before: Evaluator, after: Evaluator) -> Value | None:
+        system = self.paths.system
+        if self.jump.rate.names.isdisjoint({"t", *system.states, *system.processes}):
+            return None
+        left = self._left(h, before, after)
+        return left < lesser(self.remaining.get(), 0) - _OVERSHOOT
+
     def passed(self, mask: Value, h: Value, before: Evaluator, after: Evaluator) -> None:
-        rates = before(self.jump.rate), after(self.jump.rate)
-        self.remaining.set(self.remaining.get() - 0.5 * h * (rates[0] + rates[1]), mask)
-        for rate in rates:
-            refuse_negative_rates(
-                self.paths, [rate], mask, len(self.paths.system.flows) + self.index
-            )
+        self.remaining.set(self._left(h, before, after), mask)
+        number = len(self.paths.system.flows) + self.index
+        for at in (before, after):
+            refuse_negative_rates(self.paths, [at(self.jump.rate)], mask, number)
 
     def fire(self, mask: Value) -> None:
         make_jump(self.paths, self.jump, mask, self.may_be_negative)

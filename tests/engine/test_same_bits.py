@@ -1,0 +1,118 @@
+"""A path depends on its seed, number and scenario, and on nothing else."""
+
+import platform
+from dataclasses import replace
+
+import llvmlite.binding as llvm
+import numpy as np
+import pytest
+from engine import papers
+from engine.helpers import advance, job_of, scenario
+
+from epirun.engine import jit
+from epirun.engine.batch import Batch
+from epirun.engine.kernel import write_kernel
+from epirun.engine.workers import Workers
+
+MARK = {"distribution": "uniform", "low": 0, "high": 0.5}
+CHAIN = {"generator": [[-1, 1], [2, -2]]}
+EVERYTHING = {
+    "model": {"S -> I": "b*S*I/50", "I -> S": "g*I", "-> I": "where(mod(t, 1) < 0.2, a, 0)"},
+    "initial": {"S": 45, "I": 5},
+    "infected": ["I"],
+    "parameters": {
+        "b": {"process": "log-ou", "mean": 2, "reversion": 1, "volatility": 0.5},
+        "g": [1, 2],
+        "a": {"table": "t,a\n0,1\n1.55,9\n5,2\n"},
+    },
+    "regimes": CHAIN,
+    "jumps": [
+        {"rate": "I/9", "change": {"S": "floor(9*mark)"}, "mark": MARK, "compensated": False}
+    ],
+    "events": [{"every": 0.77, "set": {"S": "S + 2"}}, {"when": "I > 12", "set": {"I": 6}}],
+}
+DELAYED = {"model": {"dx": "(x(t - 0.33) - x^2) dt + x dB"}, "initial": {"x": 1}, "regimes": CHAIN}
+EXPLOSIVE = {"model": {"dx": "(x^3 - x) dt + x/2 dB"}, "initial": {"x": 0.8}}
+CASES = {
+    "stiff": papers.ZHANG_FIG1,
+    "proportional": papers.CAO_FIG3,
+    "euler": papers.ZHANG_FIG2 | {"scheme": "euler"},
+    "milstein": DELAYED | {"scheme": "milstein"},
+    "diffusion": EVERYTHING | {"demography": "diffusion"},
+    "exact": EVERYTHING | {"demography": "exact"},
+    "some fail": EXPLOSIVE,
+    "some fail by euler": EXPLOSIVE | {"scheme": "euler"},
+}
+MEASURED = ("status", "value", "peak", "twice_integral", "extinct", "boundary", "went", "chatter")
+
+
+def everything_of(samples, batch):
+    rows = [batch.read(row) for row in sorted(batch.kernel.rows) if row.startswith(MEASURED)]
+    return np.vstack([*samples, *rows]).view(np.uint64)
+
+
+@pytest.fixture(scope="module", params=CASES)
+def case(request):
+    found = scenario(**CASES[request.param], end=5, step=0.05, save=0.5)
+    job, inputs = job_of(found), found.inputs_at(0)
+    samples, batch = advance(job, inputs, range(70))
+    assert 0 < np.count_nonzero(batch.read("status")) < 70 or "fail" not in request.param
+    assert np.nanstd(samples[-1, 0]) > 0
+    return job, inputs, everything_of(samples, batch)
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_any_workers_and_neighbours(case, workers):
+    job, inputs, expected = case
+    numbers = np.random.default_rng(workers).permutation(70)[:41]
+    found = everything_of(*advance(job, inputs, numbers, workers=workers))
+    np.testing.assert_array_equal(found, expected[:, numbers])
+
+
+@pytest.mark.parametrize("lanes", [1, 4])
+def test_any_width(case, lanes):
+    job, inputs, expected = case
+    np.testing.assert_array_equal(
+        everything_of(*advance(job.narrowed(lanes), inputs, range(70))), expected
+    )
+
+
+def test_advancing_in_parts(case):
+    job, inputs, expected = case
+    batch = Batch(job, inputs, 1, np.arange(70))
+    with Workers(2) as workers:
+        samples = np.concatenate([batch.advance(workers, saves) for saves in (1, 3, None)])
+    np.testing.assert_array_equal(everything_of(samples, batch), expected)
+
+
+@pytest.mark.skipif(
+    platform.machine().lower() not in ("x86_64", "amd64") or "+avx2" not in jit.host().features,
+    reason="needs an x86 CPU with AVX2",
+)
+def test_compiled_for_avx2(case):
+    job, inputs, expected = case
+    found = everything_of(*advance(replace(job, target=jit.AVX2), inputs, range(70)))
+    np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize("name", ["milstein", "diffusion", "exact"])
+def test_kernels_compile_for_arm(name):
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    try:
+        target = llvm.Target.from_triple("aarch64-unknown-linux-gnu")
+    except RuntimeError:
+        pytest.skip("this llvmlite has no aarch64 target")
+    found = scenario(**CASES[name], end=5, step=0.05)
+    paths, _ = write_kernel(found.system, found.spec.scheme, 8, summed=False)
+    machine = target.create_target_machine(opt=2)
+    assert machine.emit_object(jit.optimised(paths.code, machine)).startswith(b"\x7fELF")
+
+
+def test_a_kernel_leaves_the_threads_subnormals_alone():
+    found = scenario({"dx": "-x dt"}, {"x": 1}, 1, 0.1)
+    tiny, results = np.finfo(float).tiny, []
+    with Workers(1) as workers:
+        Batch(job_of(found), found.inputs_at(0), 1, np.arange(1)).advance(workers)
+        workers.run([lambda: results.append(tiny / 4)])
+    assert results == [tiny / 4]
