@@ -31,7 +31,7 @@ def simulate(config: _Config, output: str | os.PathLike[str] | None = None) -> R
     from epirun.config.load import load as load_config
     from epirun.ensemble import run
 
-    experiment = load_config(config)
+    experiment = run.located(load_config(config))
     by_default = run.output_by_content if isinstance(config, Mapping) else run.default_output
     path = by_default(experiment) if output is None else Path(output).expanduser()
     run.simulate(experiment, path, run.Options())

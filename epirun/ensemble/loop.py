@@ -78,6 +78,7 @@ def run_blocks(
     except OSError:
         raise  # a failed fsync succeeds the second time, and would vouch for data that is lost
     except BaseException:
+        runner.close()
         checkpoints.if_quick(progress)
         raise
     checkpoints.now(progress)

@@ -161,7 +161,9 @@ def _refreshed(experiment: Experiment, result: ResultFile) -> ResultFile:
 def _simulate(experiment: Experiment, draft: Draft, client: Any, options: Options) -> None:
     if resumed := draft.resume(experiment):
         experiment, progress = resumed[0], Progress.from_arrays(resumed[1])
-        options.notify(f"Resuming {draft.output.name} from {progress.blocks:,} finished blocks.")
+        if count := progress.blocks:
+            blocks = f"{count:,} finished block{'s' * (count > 1)}"
+            options.notify(f"Resuming {draft.output.name} from {blocks}.")
     else:
         if draft.is_unfinished:
             options.notify(

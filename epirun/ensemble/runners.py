@@ -22,7 +22,8 @@ class Runner(Protocol):
 
     def share_done(self, block: Block) -> float: ...
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Stop what is under way. It may be called twice."""
 
 
 class LocalRunner:
@@ -58,4 +59,5 @@ class LocalRunner:
 
     def close(self) -> None:
         self._workers.__exit__()
-        self._pool.shutdown(cancel_futures=True)
+        # A thread that is compiling cannot be stopped. It writes no file, so need not be awaited.
+        self._pool.shutdown(wait=False, cancel_futures=True)

@@ -21,7 +21,7 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 
 @pytest.fixture(scope="module")
 def dask(tmp_path_factory):
-    """The scheduler's address and the workers' processes, each in a folder of its own."""
+    """The scheduler's address and process, and the workers' processes, each in a folder of its own."""
     distributed = pytest.importorskip("distributed")
     folder = tmp_path_factory.mktemp("dask")
     with ExitStack() as stack:
@@ -38,7 +38,7 @@ def dask(tmp_path_factory):
             return process
 
         card = folder / "scheduler.json"
-        start("scheduler", "--port", "0", "--scheduler-file", card)
+        scheduler = start("scheduler", "--port", "0", "--scheduler-file", card)
         deadline = time.monotonic() + 90
         while not (card.exists() and card.read_text().rstrip().endswith("}")):
             assert time.monotonic() < deadline
@@ -47,7 +47,7 @@ def dask(tmp_path_factory):
         workers = [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
         with distributed.Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=90)
-        yield address, workers
+        yield address, scheduler, workers
 
 
 def test_another_version_on_a_worker_is_refused(dask, sis, written, command, monkeypatch):
@@ -74,7 +74,7 @@ def test_a_worker_that_joins_late_is_checked_too(dask, sis, monkeypatch):
 
 @pytest.mark.usefixtures("small_blocks")
 def test_the_same_bits_as_here_though_a_worker_is_killed(dask, sis, exploding):
-    address, workers = dask
+    address, _, workers = dask
     Path("beta.csv").write_text("day,beta\n0,0.8\n2,1.1\n")
     scenarios = {
         "table": sis(seed=None, paths=300, parameters={"beta": {"table": "beta.csv"}}),
@@ -93,6 +93,19 @@ def test_the_same_bits_as_here_though_a_worker_is_killed(dask, sis, exploding):
     assert workers[0].wait(10) != 0
     run.simulate(experiment, Path("here.h5"), run.Options())
     assert Path("there.h5").read_bytes() == Path("here.h5").read_bytes()
+
+
+@pytest.mark.usefixtures("small_blocks")
+def test_a_run_whose_scheduler_dies_goes_on_here(dask, sis, monkeypatch):
+    """The last to use the cluster."""
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 2)
+    (address, scheduler, _), experiment, notes = dask, load(sis(paths=300)), []
+    options = run.Options(scheduler=address, show_progress=lambda x: x > 0.4 and scheduler.kill())
+    with pytest.raises(RunError, match="same command"):
+        run.simulate(experiment, Path("a.h5"), options)
+    run.simulate(experiment, Path("a.h5"), run.Options(notify=notes.append))
+    assert notes[0].startswith("Resuming")
+    assert Path("a.h5").read_bytes() == epirun.simulate(sis(paths=300)).path.read_bytes()
 
 
 def test_an_unreachable_scheduler(sis, written, command, monkeypatch):
