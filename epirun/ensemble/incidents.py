@@ -14,7 +14,7 @@ from epirun.engine.paths import SMALLEST
 from epirun.errors import shorten
 from epirun.model import printing
 from epirun.model.expr import ONE, Expr, fold, rebuild, signed_terms, walk
-from epirun.model.numeric import Array, evaluator
+from epirun.model.numeric import evaluator
 from epirun.model.status import Status
 
 _EXAMPLES = 3
@@ -60,9 +60,7 @@ def deterministic_incidents(batch: Batch) -> Incidents:
     return Incidents({"deterministic": int(np.count_nonzero(batch.read("status")))})
 
 
-def incidents_of(
-    batch: Batch, scenario: Scenario, points: range, paths: range, final: Array | None = None
-) -> Incidents:
+def incidents_of(batch: Batch, scenario: Scenario, points: range, paths: range) -> Incidents:
     counts = {kind: int(np.count_nonzero(batch.read(kind))) for kind in _WARNINGS}
     failed = np.flatnonzero(batch.read("status"))
     examples = []

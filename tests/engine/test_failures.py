@@ -125,7 +125,7 @@ FAILURES = {
         {"model": {"dx": "1 dt"}, "initial": {"x": 0}},
         {
             "events": [{"when": "x > 1", "set": {"x": -2}}, {"when": "x < -1", "set": {"x": 2}}],
-            "nonnegative": False,,
+            "nonnegative": False,
         },
         Status.EVENT_LOOP,
         ["without end"],
