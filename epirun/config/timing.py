@@ -10,7 +10,7 @@ import numpy as np
 from epirun.config.probe import Probe
 from epirun.config.spec import TimeSpec
 from epirun.errors import InputError
-from epirun.model.calculus import derivative
+from epirun.model.calculus import derivative, gradient
 from epirun.model.expr import ZERO, Expr, apply, walk
 from epirun.model.grid import Grid, whole_ratio
 from epirun.model.numeric import Array
@@ -97,9 +97,9 @@ def _process_rates(system: System) -> list[Expr]:
 def _dynamic_rates(system: System) -> list[Expr]:
     """Those of the drift and the noise."""
     slopes = {
-        (state, other): derivative(drift, other)
+        (state, other): slope
         for state, drift in system.drift.items()
-        for other in drift.names & system.drift.keys()
+        for other, slope in gradient(drift, system.drift).items()
     }
     # Unlike the entries of the Jacobian, these products do not depend on the states' units.
     pairs = [slope * slopes[b, a] for (a, b), slope in slopes.items() if (b, a) in slopes]
