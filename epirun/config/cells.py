@@ -14,6 +14,12 @@ _DATE = re.compile(
     r"(\d{1,4})([-/.年])\s?(\d{1,2})[-/.月]\s?(\d{1,4})日?"
     r"(?:[ T](\d\d?):(\d\d)(?::(\d\d)(?:\.0+)?)?(?:Z|\+00:00)?)?"
 )
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
+_MONTH = rf"(?P<month>{_MONTHS.replace(' ', '|')})[a-z]{{0,6}}\.?"
+_WORDED_DATES = [
+    re.compile(rf"{day_and_month},?[ -](?P<year>\d{{4}})", re.IGNORECASE | re.ASCII)
+    for day_and_month in (rf"(?P<day>\d\d?)\.?[ -]{_MONTH}", rf"{_MONTH}[ -](?P<day>\d\d?)")
+]
 
 
 @dataclass(frozen=True)
@@ -23,7 +29,16 @@ class Cell:
 
 
 def is_date(text: str) -> bool:
-    return _DATE.fullmatch(text) is not None
+    return _DATE.fullmatch(_in_digits(text)) is not None
+
+
+def _in_digits(text: str) -> str:
+    """`15 Mar 2024` and `March 15, 2024` as 2024-3-15."""
+    for pattern in _WORDED_DATES:
+        if match := pattern.fullmatch(text):
+            month = _MONTHS.split().index(match["month"].casefold()) + 1
+            return f"{match['year']}-{month}-{match['day']}"
+    return text
 
 
 def is_datum(text: str) -> bool:
@@ -53,7 +68,7 @@ def _number(cell: Cell) -> float:
 
 def days(cells: list[Cell]) -> list[float]:
     """Days from the first date. Day and month are told apart only where the table shows which."""
-    remedy = "Write dates as 2020-03-15."
+    remedy = "Write dates as 2020-03-15, and delete any row that is not data."
     readings: dict[str, list[datetime]] = {"ymd": [], "dmy": [], "mdy": []}
     for cell in cells:
         for order in list(readings):
@@ -75,7 +90,7 @@ def days(cells: list[Cell]) -> list[float]:
 
 
 def _date(text: str, order: str) -> datetime | None:
-    match = _DATE.fullmatch(text)
+    match = _DATE.fullmatch(_in_digits(text))
     if not match or (order == "mdy" and match[2] == "."):  # dotted dates put the day first
         return None
     year, month, day = (match[(1, 3, 4)[order.index(part)]] for part in "ymd")

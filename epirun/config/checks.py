@@ -11,8 +11,8 @@ from epirun.config.spec import ScenarioSpec
 from epirun.config.sweep import swept_name
 from epirun.errors import Faults, Place, place_of
 from epirun.model.equations import parse_route, state_of
-from epirun.model.expr import Expr, walk
-from epirun.model.numeric import Array, evaluator
+from epirun.model.expr import Expr, substitute, walk
+from epirun.model.numeric import Array, evaluate, evaluator
 from epirun.model.printing import text
 from epirun.model.system import REGIME, System
 
@@ -42,10 +42,14 @@ def check_values(
     faults: Faults,
 ) -> None:
     regimes = np.arange(1.0, len(system.regimes.shares) + 1 if system.regimes else 2)[:, None]
-    value_of = evaluator({**inputs, REGIME.value: regimes})
+    constants = {**inputs, REGIME.value: regimes}
+    value_of = evaluator(constants)
     _check_initial(system, value_of, spec, faults)
     _check_delays(system, value_of, spec, faults)
     _check_events(system, value_of, span, spec, faults)
+    faults.raise_any()
+    for lag in system.lags():
+        _check_history(lag, system, constants, span[0], spec, faults)
     faults.raise_any()
 
 
@@ -84,6 +88,25 @@ def _check_delays(system: System, value_of: Evaluator, spec: ScenarioSpec, fault
         if history.names & {*system.states, *system.processes}:
             cause = f"The history of `{state}` depends on a state or a process."
             faults.add(cause, "Write it in `t` and parameters.", spec.history.get(state))
+
+
+def _check_history(
+    lag: Expr,
+    system: System,
+    constants: Mapping[str, float | Array],
+    start: float,
+    spec: ScenarioSpec,
+    faults: Faults,
+) -> None:
+    state, delay = lag.args[0].value, evaluate(lag.args[1], constants)
+    if state in spec.history:
+        past = start - delay * np.array([0.01, 0.5, 0.99])[:, None, None]
+        history = substitute(system.history[state], system.settings)
+        values = evaluate(history, {**constants, "t": past})
+        if not np.all(np.isfinite(values) & ((values >= 0) | (state not in system.nonnegative))):
+            cause = f"The history of `{state}` is negative or not finite."
+            remedy = "It must hold from the start minus the delay up to the start."
+            faults.add(cause, remedy, spec.history[state])
 
 
 def _check_events(

@@ -61,7 +61,7 @@ def _check_processes(probe: Probe, spec: ScenarioSpec, faults: Faults) -> None:
     value_of = probe.at_start()
     for name, process in probe.system.processes.items():
         mean, speed, size = map(value_of, (process.mean, process.reversion, process.volatility))
-        allowed = {"ou": True, "log-ou": mean > 0, "cir": mean >= 0}[process.kind]
+        allowed = {"ou": np.isfinite(mean), "log-ou": mean > 0, "cir": mean >= 0}[process.kind]
         finite = np.isfinite(mean) & np.isfinite(speed) & np.isfinite(size)
         if not np.all(finite & allowed & (speed >= 0) & (size >= 0)):
             cause = f"The process `{name}` has an impossible value."
@@ -123,11 +123,12 @@ def _check_equilibrium(
     floor = 1e-9 * max(float(np.abs(value).max()) for value in point.values())
     variables = [*map(symbol, system.states), *system.lags()]
     for state, drift in system.drift.items():
-        scale = sum(
+        effects = [
             np.abs(value_of(differential(drift, {v: ONE}))) * (np.abs(value_of(v)) + floor)
             for v in variables
-        )
-        scale = scale + 1e-9 * sum(np.abs(value_of(term)) for _, term in signed_terms(drift))
+        ]
+        rounding = [1e-9 * np.abs(value_of(term)) for _, term in signed_terms(drift)]
+        scale = sum(e for e in effects + rounding if np.all(np.isfinite(e)))
         residual = np.abs(value_of(drift))
         if not np.all(residual <= _FOUR_DIGITS * scale):
             cause = (

@@ -34,7 +34,18 @@ S = TypeVar("S", bound="Spec")
 
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _ALL_DIGITS = Context(prec=40)
-_EXAMPLES = {"time": "{end: 100}", "end": "100", "model": "sir", "compensated": "false"}
+_EXAMPLES = {
+    "time": "{end: 100}",
+    "end": "100",
+    "model": "sir",
+    "compensated": "false",
+    "count": "11",
+    "initial": "{S: 990, I: 10}",
+    "generator": "[[-1, 1], [2, -2]]",
+    "events": "[{at: 30, set: {beta: 0.1}}]",
+    "scenarios": "{weak: {noise: {sigma: 0.1}}}",
+    "sweep": "{beta: [0.1, 0.2], gamma: {from: 0, to: 1, count: 11}}",
+}
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
@@ -87,10 +98,19 @@ def respelt(section: Mapping[str, Any], known: list[str], faults: Faults) -> dic
     """Report wrong keys. A plain misspelling is read as meant, to find the faults beyond it."""
     result = {key: value for key, value in section.items() if key in known}
     for key in (key for key in section if key not in known):
-        faults.add(f"`{shorten(key, 60)}` is not a key here.", key_remedy(key, known), key)
+        faults.add(_stray(key), _key_remedy(key, section[key], known), key)
         if not _homes(key) and (meant := nearest(key, set(known) - set(result), 0.75)):
             result[Text.at(meant, place_of(key))] = section[key]
     return result
+
+
+def _stray(key: str) -> str:
+    return f"`{shorten(key, 60)}` is not a key here."
+
+
+def is_stray(name: str, faults: Faults) -> bool:
+    """A value that was reported as out of place need not be reported as missing too."""
+    return any(fault.cause == _stray(name) for fault in faults)
 
 
 def _homes(key: str) -> list[str]:
@@ -98,12 +118,18 @@ def _homes(key: str) -> list[str]:
     return list(dict.fromkeys(spec.home for spec in specs))
 
 
-def key_remedy(key: str, known: list[str]) -> str:
+def _key_remedy(key: str, value: Any, known: list[str]) -> str:
+    text, choices = value if isinstance(value, str) else "", choose_from(key, known)
     if homes := _homes(key):
-        return f"Check the indentation: `{key}` belongs {' or '.join(homes)}."
-    if nearest(key, known):
-        return choose_from(key, known)
-    return f"Check the indentation: it may belong in another section. {choose_from(key, known)}"
+        here = f" The keys here are {', '.join(known)}." if len(known) < 8 else ""
+        return f"Check the indentation: `{key}` belongs {' or '.join(homes)}.{here}"
+    if nearest(key, known, 0.75):
+        return choices
+    if "parameters" in known and re.search(r"\bdt\b", text) and key.startswith("d"):
+        return "Indent an equation under `equations`, which is under `model`."
+    if "parameters" in known and re.match(r"[-+.]?\d", text):
+        return f"Indent a value under `parameters` or `initial`. {choices}"
+    return f"Check the spelling and the indentation. {choices}"
 
 
 def _text(value: Any) -> Text:
@@ -129,6 +155,8 @@ def _name(value: Any) -> Text:
     name = tidy(_text(value))
     if not is_name(name):
         remedy = "Use up to 100 letters, digits and _, starting with a letter."
+        if "(" in name:
+            remedy = f"Write `{name.partition('(')[0]}` alone."
         raise InputError(f"`{shorten(name, 40)}` is not a name.", remedy, value)
     return Text.at(name, place_of(value))
 
@@ -238,6 +266,8 @@ def _report(problem: Any, tree: Any, faults: Faults) -> None:
         elif isinstance(tree, list) and isinstance(step, int) and step < len(tree):
             tree, place = tree[step], place_of(tree[step]) or place
     kind, cause = problem["type"], problem.get("ctx", {}).get("error")
+    shown = next((step for step in problem["loc"][:2] if step in _EXAMPLES), None)
+    as_in = f" For example, `{shown}: {_EXAMPLES[shown]}`." if shown and shown != "model" else ""
     if isinstance(cause, InputError):
         for fault in cause.faults:
             faults.add(f"In {key}: {fault.cause}", fault.remedy, fault.place or place)
@@ -252,11 +282,11 @@ def _report(problem: Any, tree: Any, faults: Faults) -> None:
         word = shorten(str(problem["input"]), 40)
         faults.add(f"{key} cannot be `{word}`.", choose_from(word, options), place)
     elif kind in ("dict_type", "model_type"):
-        remedy = "Write `name: value` pairs, indented below it or inside {...}."
+        remedy = f"Write `name: value` pairs, indented below it or inside {{...}}.{as_in}"
         if isinstance(problem["input"], str) and re.search("[=:：]", problem["input"]):
             remedy = "Write each as `name: value`, with a plain colon and a space after it."
         faults.add(f"{key} must be a mapping.", remedy, place)
     elif kind == "list_type":
-        faults.add(f"{key} must be a list.", "Write [a, b], or one `- item` a line.", place)
+        faults.add(f"{key} must be a list.", f"Write [a, b], or one `- item` a line.{as_in}", place)
     else:
         faults.add(f"In {key}: {problem['msg']}.", "See the config reference.", place)

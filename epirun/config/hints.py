@@ -21,6 +21,8 @@ def missing_remedy(
         return f"For a product, write `{'*'.join(factors)}`. Otherwise {give}"
     if name.endswith("dt") or "dB" in name[1:] or "dW" in name[1:]:
         return f"Put a space before dt or dB. Otherwise {give}"
+    if name.lower().endswith(".csv"):
+        return f"To read a table, write `{{table: {name}}}`."
     if name == "mark":
         return f"Give the jump a `mark:` with its distribution. Otherwise {give}"
     if name == "e":

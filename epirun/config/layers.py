@@ -56,7 +56,7 @@ def scenario_layers(document: Section, overrides: Section) -> dict[str, Layered]
             if not isinstance(own, Mapping | Blank | None):
                 remedy = "Indent its keys below it, as in `weak: {noise: {sigma: 0.1}}`."
                 raise InputError(f"Scenario `{name}` must be a mapping.", remedy, name)
-            layered[str(name)] = _stack(base, _with_model(own or {}, models), overrides)
+            layered[str(name)] = _stack(base, _with_model(part(scenarios, name), models), overrides)
     faults.raise_any()
     return layered
 
@@ -67,6 +67,7 @@ def _stack(base: Section, scenario: Section, overrides: Section) -> Layered:
     _refuse_values_of_swept([base, scenario, overrides], tree)
     shared_keys = [key for layer in (base, overrides) for key in _given_keys(layer)]
     replaced = {tidy(key) for kind in VALUE_SECTIONS for key in part(overrides, kind)}
+    replaced |= {swept_name(key) for key in part(overrides, "sweep")}
     released = {
         name
         for kind in VALUE_SECTIONS

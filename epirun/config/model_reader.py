@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 
+from epirun.config.fields import is_stray
 from epirun.config.namespace import Namespace
 from epirun.config.ordering import in_order
 from epirun.config.spec import EventSpec, JumpSpec, MarkSpec, ModelSpec, ScenarioSpec, TimeSpec
-from epirun.errors import Faults, InputError, TooLarge, choose_from
+from epirun.errors import Faults, InputError, TooLarge, choose_from, nearest
 from epirun.model.equations import Terms, parse_route, parse_terms, state_of
 from epirun.model.expr import ZERO, Expr, apply, substitute, symbol, total, walk
 from epirun.model.parse import parse, parse_condition, parse_value
@@ -37,7 +39,7 @@ def flow_entries(model: ModelSpec) -> list[tuple[str, str]]:
 
 def event_specs(spec: ScenarioSpec) -> list[EventSpec]:
     """One for each event of the system: a list of times gives several."""
-    return [event for event in spec.events for _ in event.at or [None]]
+    return [event for event in spec.events for _ in range(len(event.at) or 1)]
 
 
 def find_states(spec: ScenarioSpec, faults: Faults) -> dict[str, None]:
@@ -55,7 +57,7 @@ def find_states(spec: ScenarioSpec, faults: Faults) -> dict[str, None]:
         with faults.gathering():
             in_flows.update(dict.fromkeys(parse_route(route)))
     states = in_equations if in_flows.keys() <= in_equations.keys() else in_flows | in_equations
-    if len(list(faults)) > earlier:
+    if len(list(faults)) > earlier or (earlier and not states):
         faults.raise_any()  # with a state missing, every mention of it would seem a fault
     if not 0 < len(states) <= MOST_STATES:
         cause = f"The model has {len(states):,} states, and the limit is {MOST_STATES:,}."
@@ -93,8 +95,10 @@ def read_system(spec: ScenarioSpec, names: Namespace) -> System:
     _require_among(model.new_infections, model.infected, "an infected state", faults)
     _require_among(model.outputs, names.definitions, "a definition", faults)
     refuse_dimension_names([*states, *model.outputs], faults)
+    meant = (nearest(name, states) for name in spec.initial if name not in states)
+    started = {*spec.initial, *names.swept, *meant}
     for state in states:
-        if state not in spec.initial and state not in names.swept:
+        if state not in started and not is_stray(state, faults):
             where = spec.where("initial", "model")
             faults.add(f"`{state}` has no initial value.", "Add it under `initial`.", where)
     for text in (*model.disease_free.values(), *model.new_infections.values()):
@@ -135,6 +139,9 @@ def _check_increments(increments: Collection[str], model: ModelSpec) -> None:
         raise TooLarge(cause, "Use a smaller model.", where)
     spelt: dict[str, str] = {}
     for name in increments:
+        if re.search("dt$|d[BW]", name[1:]):
+            cause = f"`{name}` runs two differentials together."
+            raise InputError(cause, "End each term in one dt or dB.", where)
         first = spelt.setdefault(unicodedata.normalize("NFKC", name).replace("_", ""), name)
         if first != name:
             cause = f"`{first}` and `{name}` look alike, but would be independent noises."
@@ -233,7 +240,8 @@ def _events(spec: EventSpec, names: Namespace) -> list[Event]:
         condition = names.note(parse_condition(spec.when, names.states), spec.when)
         return [Event(assign, when=condition, once=spec.once)]
     every, until = (names.parse(text) if text else None for text in (spec.every, spec.until))
-    return [Event(assign, at, every, until) for at in [*map(names.parse, spec.at)] or [None]]
+    timed_events = [Event(assign, names.parse(at), every, until) for at in spec.at]
+    return timed_events or [Event(assign, None, every, until)]
 
 
 def read_quantities(model: ModelSpec, names: Namespace) -> dict[str, Expr]:

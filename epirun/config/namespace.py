@@ -6,6 +6,7 @@ import math
 from collections import deque
 from collections.abc import Collection, Mapping
 
+from epirun.config.fields import is_stray
 from epirun.config.files import is_builtin
 from epirun.config.hints import missing_remedy
 from epirun.config.ordering import in_order
@@ -189,6 +190,8 @@ class Namespace:
         text = self._mentions[name]
         if name.lower() in ("nan", "inf", "infinity"):
             self.faults.add(f"`{name}` is not a finite number.", "Write one, such as 0.25.", text)
+            return
+        if is_stray(name, self.faults):
             return
         given = [*self.parameters, *self.definitions, *self.swept]
         spare = [other for other in given if other not in self._mentions]

@@ -25,7 +25,7 @@ from epirun.config.regimes import build_regimes, parse_generator
 from epirun.config.spec import MOST_PATHS, VALUE_SECTIONS, ScenarioSpec, TableSpec
 from epirun.config.sweep import at_every_point, read_axes
 from epirun.config.timing import choose_grid
-from epirun.config.tree import Section, texts_in, to_python
+from epirun.config.tree import Blank, Section, texts_in, to_python
 from epirun.errors import Faults, InputError, TooLarge
 from epirun.model.expr import ONE, ZERO, Expr, symbol
 from epirun.model.grid import Grid
@@ -239,4 +239,5 @@ def _refuse_too_long(tree: Section, spec: ScenarioSpec) -> None:
 
 
 def _plain(section: Mapping[str, Any]) -> dict[str, Any]:
-    return {str(key): to_python(value, key not in WORDING) for key, value in section.items()}
+    written = ((key, value) for key, value in section.items() if not isinstance(value, Blank))
+    return {str(key): to_python(value, key not in WORDING) for key, value in written}

@@ -17,6 +17,7 @@ from epirun.config.fields import (
     whole_number,
 )
 from epirun.config.figure_spec import Figures
+from epirun.errors import nearest
 
 MOST_POINTS = 1_000_000
 MOST_PATHS = 1_000_000_000
@@ -43,15 +44,19 @@ def _parameter_shape(value: Any) -> str:
     if not isinstance(value, dict):
         return ""
     for shape, spec in (("process", ProcessSpec), ("table", TableSpec)):
-        if shape in value or len(set(value) & set(spec.keys())) > 1:
+        if any(name != "time" and nearest(name, spec.keys(), 0.8) for name in value):
             return shape
     return "text"
 
 
 if TYPE_CHECKING:
-    Names = Formulas = list[str]
+    Names = list[str]
+    Formulas = list[str]
     Seeds = list[int]
-    Seed = Paths = Points = Regime = int
+    Seed = int
+    Paths = int
+    Points = int
+    Regime = int
     Parameter = str | list[str] | ProcessSpec | TableSpec
     Keep = int | Literal["all"]
     Nonnegative = bool | list[str]

@@ -50,7 +50,8 @@ class Table:
         slack = 1e-12 * max(abs(start), abs(end))
         if self.times[0] > start + slack:
             cause = f"The table starts at {self.times[0]:g}, after the run's start at {start:g}."
-            raise InputError(cause, remedy, self.first)
+            origin = "Count time as `time` in the config does, or write dates as 2020-03-15."
+            raise InputError(cause, f"{origin} A table is never extrapolated.", self.first)
         if self.times[-1] < end - slack:
             cause = f"The table ends at {self.times[-1]:g}, before the run's end at {end:g}."
             raise InputError(cause, remedy, self.last)
@@ -103,6 +104,8 @@ def _columns(text: str, source: str, spec: TableSpec) -> tuple[list[Cell], list[
         raise InputError(
             f"The CSV is broken after this line: {error}.", "Check its quotes.", place
         ) from None
+    if times and not any(map(str.isdigit, times[0].text)) and not is_datum(values[0].text):
+        del times[0], values[0]  # a row of units
     if len(times) < 2:
         raise InputError("The table has fewer than two rows.", "Add rows below the header.", place)
     return times, values, delimiter

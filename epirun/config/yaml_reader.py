@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import yaml
@@ -36,7 +37,8 @@ class _Reader:
         self.faults = Faults()
         self.anchors: dict[str, tuple[Any, int, int]] = {}
         self.nodes = self.characters = 0
-        self.events = yaml.parse(yaml_slips.hide_grouping_brackets(self.lines), Loader=_LOADER)
+        readable = yaml_slips.hide_formulas(self.lines)
+        self.events: Iterator[Any] = yaml.parse(readable, Loader=_LOADER)
 
     def place(self, line: int) -> Place:
         if self.label:
@@ -90,7 +92,9 @@ class _Reader:
 
     def sequence(self, start: Any, depth: int) -> Items:
         items, touching, end = Items.at([], self.at(start)), [], start.end_mark.index
-        while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
+        for event in self.events:
+            if isinstance(event, yaml.SequenceEndEvent):
+                break
             items.append(self.node(event, depth))
             touching.append(event.start_mark.index == end + 1)
             end = event.end_mark.index

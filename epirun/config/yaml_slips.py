@@ -9,9 +9,10 @@ from typing import Any
 from epirun.model.slips import Slip, comma_in_number
 from epirun.model.tokens import LONGEST_FORMULA
 
-# Private-use characters stand in for brackets that YAML would take for a list or a mapping.
+# Private-use characters stand in for signs that YAML would take for a list or a mapping.
 _HIDE = str.maketrans("[]{}", "\ue000\ue001\ue002\ue003")
-_REVEAL = str.maketrans("\ue000\ue001\ue002\ue003", "[]{}")
+_REVEAL = str.maketrans("\ue000\ue001\ue002\ue003\ue004", "[]{}-")
+_LEADING_MINUS = re.compile(r"^( *d[\w()]+: +)-(?= .*d[tBW])")
 _OPENING = re.compile(r"(?:^ *(?:- +)?|: +)([\[{])")
 _PUNCTUATION = re.compile(r"[][(){},#\n]|$")
 _MORE_FOLLOWS = re.compile(r"[\]}] *[^\s,\]}#]")
@@ -19,10 +20,12 @@ _MOST_LINES = 20  # of one formula in brackets
 _MOST_MAPPINGS = 3  # looked into on one line; each is another pass over it
 
 
-def hide_grouping_brackets(lines: list[str]) -> str:
-    """`dS: [a - b]dt` is a formula: more follows the bracket than could follow a list."""
+def hide_formulas(lines: list[str]) -> str:
+    """`dS: - a dt` and `dS: [a - b]dt` are formulas, though they start like lists."""
     lines = list(lines)
     for index, line in enumerate(lines):
+        if ": " in line and "- " in line:
+            lines[index] = line = _LEADING_MINUS.sub("\\1\ue004", line)
         if "[" in line or "{" in line:
             rest = _continuation(lines, index) if line.count("[") > line.count("]") else []
             text = "\n".join([line, *rest])
@@ -44,6 +47,7 @@ def _continuation(lines: list[str], index: int) -> list[str]:
 
 
 def _hidden(text: str) -> str:
+    """A bracket groups a formula if more follows it than could follow a list."""
     position = mappings = 0
     while opening := _OPENING.search(text, position):
         start, depth, first_close = opening.start(1), 0, None
@@ -91,13 +95,15 @@ def invalid(problem: str, line: str) -> Slip:
     if "\t" in line:
         return "YAML does not allow a tab here.", "Indent with spaces."
     remedy = (
-        "Line up the keys of one section, put a space after each colon, close every bracket,"
-        " and put quotes round text that has `: ` in it."
+        "Line up the keys of one section, put a space after each colon and a comma between items,"
+        " close every bracket, and put quotes round text that has `: ` in it."
     )
     if "：" in line or "，" in line:
         remedy = "Replace the full-width colon or comma by `: ` or `, `."
     elif line.lstrip().startswith(("%", "//")):
         remedy = "Start a comment with #."
+    elif line.startswith("```"):
+        remedy = "Remove the lines of backticks that were copied with the config."
     elif re.match(r"\s*\w+\s*=", line):
         remedy = "Write `name: value`, not `name = value`."
     elif line.rstrip().endswith(";"):

@@ -195,7 +195,8 @@ def substitute(formula: Expr, values: Mapping[str, Expr]) -> Expr:
 
 def signed_terms(formula: Expr) -> list[tuple[int, Expr]]:
     """The terms of a sum, each with +1 or -1."""
-    terms, stack = [], [(1, formula)]
+    terms: list[tuple[int, Expr]] = []
+    stack = [(1, formula)]
     while stack:
         sign, part = stack.pop()
         if part.op in ("add", "sub") and len(terms) < 10_000:

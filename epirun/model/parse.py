@@ -187,7 +187,9 @@ class _Parser:
 
     def not_a_function(self, name: str, args: list[Expr]) -> InputError:
         remedy = f"To multiply, write `{name}*(...)`."
-        if name in self.states:
+        if name.endswith("_"):
+            remedy = "Write a subscript without braces, as in beta_1."
+        elif name in self.states:
             remedy += f" A state can also be written `{name}(t)` or `{name}(t - delay)`."
         elif args == [TIME]:
             remedy += f" For a value that varies in time, write `{name}` without `(t)`."

@@ -107,6 +107,7 @@ def test_a_scenario_s_value_must_serve_that_scenario():
 
 def test_set_may_leave_a_helper_value_unused(config):
     assert config.scenario({"beta: 0.5": "beta: 2*b\n  b: 1"}, sets=["beta=3"]).inputs["beta"] == 3
+    assert config.scenario({"beta: 0.5": "beta: 2*b\n  b: 1"}, sets=["sweep.beta=[3]"]).points == 1
 
 
 def test_a_sweep_is_the_full_grid_in_the_config_s_order(config):

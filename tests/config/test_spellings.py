@@ -79,6 +79,11 @@ def test_pasted_equations(pasted):
     assert system(pasted) == system("(a - b*S^2) dt + c*S dB1")
 
 
+def test_an_equation_may_start_with_a_minus_sign_and_a_space(config):
+    spaced, tight = (config.load({"dI: (": f"dI: {sign}I dt + ("}) for sign in ("- ", "-"))
+    assert spaced.fingerprint == tight.fingerprint
+
+
 def test_grouping_brackets_inside_braces(config):
     scenario = config.scenario({"{S: 3, I: 0.5}": "{S: [1 + 2]*2, I: [3 - 1]/4}"})
     assert (scenario.inputs["S[0]"], scenario.inputs["I[0]"]) == (6, 0.5)

@@ -32,7 +32,7 @@ def test_shipped_configs(name):
 @pytest.mark.parametrize(
     ("edits", "more", "sets"),
     [
-        ({"seed: 1\n": ""}, "", []),
+        ({"seed: 1\n": "", "[I]": "[I]\n  quantities:"}, "", []),
         ({"seed: 1": f"seeds: [0, {2**64 - 1}]"}, "keep: all", []),
         ({", step: 0.1": ", start: 1/3"}, "burn_in: 1/2\nperiod: 2*pi", []),
         ({"beta": "no", "gamma": "σ₁", "mu": "true", "Lambda": "µ"}, "", []),
