@@ -21,7 +21,7 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 
 @pytest.fixture(scope="module")
 def dask(tmp_path_factory):
-    """The scheduler's address and process, and the workers' processes, each in a folder of its own."""
+    """An address, the scheduler and the workers. Each process has a folder of its own."""
     distributed = pytest.importorskip("distributed")
     folder = tmp_path_factory.mktemp("dask")
     with ExitStack() as stack:
