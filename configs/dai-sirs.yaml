@@ -54,7 +54,6 @@ figures:
     value: growth_rate
     panels:
       - at: {beta1: 0.15}
-        range: [-0.8, 0.3]
         lines:
           - &zero {value: growth_rate > 0, label: growth rate = 0}
           - {value: -k, label: the paper's bound −k}

@@ -168,7 +168,11 @@ def _entries(figure: FigureSpec) -> Iterator[PanelSpec]:
     for panel in figure.panels or [PanelSpec()]:
         own = {name: getattr(panel, name) for name in panel.model_fields_set}
         usable = _KEYS[own.get("show", figure.show)]
-        yield PanelSpec.model_construct(**{k: v for k, v in (shared | own).items() if k in usable})
+        entry = PanelSpec.model_construct(
+            **{k: v for k, v in (shared | own).items() if k in usable}
+        )
+        entry._places = figure._places | panel._places
+        yield entry
 
 
 def _grouped(names: Sequence[str], what: str, spec: PanelSpec) -> list[tuple[str, ...]]:
@@ -209,20 +213,21 @@ def _check_keys(name: str, figure: FigureSpec, scenarios: Collection[str]) -> No
         for word in sorted((spec.model_fields_set & set(PanelSpec.keys())) - usable):
             users = [kind for kind, keys in _KEYS.items() if word in keys]
             cause = f"In `{name}`, `{word}` has no meaning for `show: {shown[0]}`."
-            raise InputError(cause, f"Remove it, or show one of: {', '.join(users)}.", name)
+            remedy = f"Remove it, or show one of: {', '.join(users)}."
+            raise InputError(cause, remedy, spec.where(word) or name)
         for label in spec.scenarios:
             _require(label, scenarios, "a scenario")
     for spec in _entries(figure):
         for word, ends in (("time", spec.time), ("range", spec.range)):
             if ends is not None and not (len(ends) == 2 and -1e280 < ends[0] < ends[1] < 1e280):
                 cause = f"In `{name}`, `{word}` must be two numbers, the lower first."
-                raise InputError(cause, f"Write `{word}: [0, 50]`.", name)
+                raise InputError(cause, f"Write `{word}: [0, 50]`.", spec.where(word))
         if spec.range and spec.scale == "log" and spec.range[0] <= 0:
             cause = f"In `{name}`, a log scale cannot reach {spec.range[0]:g}."
-            raise InputError(cause, "Start `range` above zero.", name)
+            raise InputError(cause, "Start `range` above zero.", spec.where("range"))
         if len(spec.lines or []) > MOST_LINES:
             cause = f"A panel of `{name}` has more lines than the limit of {MOST_LINES}."
-            raise InputError(cause, "Use another panel.", name)
+            raise InputError(cause, "Use another panel.", spec.where("lines"))
 
 
 def _require(name: str, options: Collection[str], what: str) -> None:
@@ -236,10 +241,10 @@ def _check_panel(panel: Panel, scenario: "Scenario", figure: str) -> None:
         _require(state, system.stored, f"a state or output of {there}")
     if spec.equilibria and not set(panel.states) & set(system.states):
         cause = f"In `{figure}`, `equilibria` is given for outputs, and marks only states."
-        raise InputError(cause, "Draw the level under `lines` instead.", figure)
+        raise InputError(cause, "Draw the level under `lines` instead.", spec.where("equilibria"))
     if len(panel.scenarios) * max(len(panel.states), 1) > MOST_TOGETHER:
         cause = f"A panel of `{figure}` has more together than the limit of {MOST_TOGETHER}."
-        raise InputError(cause, "Choose fewer `states` or `scenarios`.", figure)
+        raise InputError(cause, "Choose fewer `states` or `scenarios`.", spec.where("together"))
     needs = {
         "phase": (len(set(panel.states)) == len(panel.states) == 2, "two `states`"),
         "regime": (system.regimes, "`regimes`"),
@@ -249,7 +254,7 @@ def _check_panel(panel: Panel, scenario: "Scenario", figure: str) -> None:
     met, need = needs.get(spec.show, (True, ""))
     if not met:
         cause = f"In `{figure}`, `show: {spec.show}` needs {need}, which {there} lacks."
-        raise InputError(cause, "Add that, or choose other `scenarios`.", figure)
+        raise InputError(cause, "Add that, or choose other `scenarios`.", spec.where("show"))
     _check_sweep(panel, scenario, figure)
     if panel.value:
         _check_value(panel.value, spec, scenario)
@@ -270,10 +275,12 @@ def _check_sweep(panel: Panel, scenario: "Scenario", figure: str) -> None:
     axes = axes_of(spec, scenario)
     if not 0 < len(set(axes) - set(spec.at)) == len(axes) <= 2:
         cause = f"In `{figure}`, a sweep needs one or two different names that `at` does not hold."
-        raise InputError(cause, "Name them under `against`.", figure)
+        raise InputError(cause, "Name them under `against`.", spec.where("against", "at"))
     if len(axes) == 2 and len(panel.scenarios) > 1:
         cause = f"In `{figure}`, heat maps cannot share a panel."
-        raise InputError(cause, "Remove `together`, or give one name under `against`.", figure)
+        raise InputError(
+            cause, "Remove `together`, or give one name under `against`.", spec.where("together")
+        )
 
 
 def axes_of(spec: PanelSpec, scenario: "Scenario") -> list[str]:
@@ -302,7 +309,7 @@ def _check_line(line: LineSpec, panel: Panel, scenario: "Scenario", figure: str)
     kind, text = panel.spec.show, line.value or line.slope
     if not text or (line.value and line.slope):
         cause = f"A line of `{figure}` needs either `value` or `slope`."
-        raise InputError(cause, "Give one of them.", text or line.label or figure)
+        raise InputError(cause, "Give one of them.", line.where())
     if line.slope and kind not in ("bands", "paths", "average"):
         raise InputError("`slope` needs a state against time.", "Use `value` here.", text)
     if line.normalise and kind not in ("histogram", "density"):

@@ -130,8 +130,9 @@ class Canvas:
 
     def band(self, x: Array, low: Array, high: Array, role: str, **style: Any) -> None:
         self.y.include(drawable(low)[drawable(low) > 0] if self.y.log else low)
+        style.setdefault("linewidth", 0)
         ends = drawable(low), self.y.include(high)
-        self.axes.fill_between(self.x.include(x), *ends, label=role, **{"linewidth": 0} | style)
+        self.axes.fill_between(self.x.include(x), *ends, label=role, **style)
 
     def interval(self, x: Array, low: Array, high: Array, colour: str) -> None:
         """Outlined, to tell the error of an estimate from a band of paths."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -95,12 +95,12 @@ class Source:
             for name, position in point.items()
         ]
 
-    def facts(self, positions: Mapping[str, Sequence[int]]) -> Facts:
+    def facts(self, values: Mapping[str, Iterable[float]]) -> Facts:
         """The analysis of part of the sweep only, since each point can be costly."""
         from epirun.analysis.facts import Facts
 
         scenario = self.scenario
-        sweep = {n: [float(axis[i]) for i in positions[n]] for n, axis in scenario.sweep.items()}
+        sweep = {name: list(map(float, values[name])) for name in scenario.sweep}
         identity = tuple(map(tuple, sweep.values()))
         if identity not in self._facts:
             is_whole = all(sweep[name] == list(axis) for name, axis in scenario.sweep.items())

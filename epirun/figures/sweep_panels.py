@@ -27,6 +27,7 @@ from epirun.model.numeric import Array
 
 _ZERO_GROWTH = LineSpec(value="growth_rate > 0", label="growth rate = 0")
 _MOST_MARKERS = 32
+_MOST_NAMED_CELLS = 5
 
 
 def draw_sweep(canvas: Canvas) -> None:
@@ -37,13 +38,16 @@ def draw_sweep(canvas: Canvas) -> None:
         return
     sweeps = [np.sort(series.source.scenario.sweep[names[0]]) for series in canvas.series]
     canvas.x.log = all(map(is_geometric, sweeps))
+    signs: set[int] = set()
     for series in canvas.series:
         whole = Region.whole(series.source, series.point, names)
-        _draw_curve(canvas, series, *_estimate(canvas, formula, whole))
+        region, estimate = _estimate(canvas, formula, whole)
+        signs |= {sign for sign in (-1, 1) if np.any(sign * estimate.value > 0)}
+        _draw_curve(canvas, series, region, estimate)
         _draw_lines(canvas, whole)
     if canvas.y and is_share(formula) and not canvas.y.log:
         canvas.y.include([0, 1])
-    if canvas.y.low < 0 < canvas.y.high and not is_share(formula):
+    if signs == {-1, 1}:
         canvas.axes.axhline(0, color=NEUTRAL, linewidth=0.5, zorder=1)
     x_label = labels.swept(names[0], canvas.series[0].source.scenario)
     canvas.finish(x_label, _value_label(formula), canvas.x.ends(0.02))
@@ -95,18 +99,16 @@ def _draw_lines(canvas: Canvas, whole: Region) -> None:
     for line in _lines_of(canvas, whole):
         condition = guides.condition_of(line, whole)
         formula = condition or parse_figure_formula(line.value or "")
-        region, label = whole.thinned_for(formula), guides.label_of(line)
+        region, label = whole.thinned_for(formula).filled_in(), guides.label_of(line)
         facts = guides.facts_for(canvas, formula, region, quiet=line is _ZERO_GROWTH)
         if facts is None:
             continue
         if len(region.free) == 2:
             axes, known = _refined(region, facts)
             label += " = 0" * (not (condition or line.label))
-            if (
-                not guides.draw_boundary(canvas, axes, formula, known, label)
-                and line is _ZERO_GROWTH
-            ):
-                sign = "positive" if np.nanmax(facts["growth_rate"]) > 0 else "negative or zero"
+            is_drawn = guides.draw_boundary(canvas, axes, formula, known, label)
+            if line is _ZERO_GROWTH and not is_drawn and np.isfinite(facts["growth_rate"]).all():
+                sign = "positive" if facts["growth_rate"].max() > 0 else "negative or zero"
                 canvas.sheet.note(f"The growth rate is {sign} over the whole map.")
             continue
         values = np.broadcast_to(value_of(margin_of(formula), facts), region.shape)
@@ -170,6 +172,9 @@ def _draw_map(canvas: Canvas, series: Series, formula: Expr, names: Sequence[str
         axes.set(**{f"{axis}lim": span, f"{axis}label": label})
         axes.set(**{f"{axis}scale": "log" if log else "linear"})
         set_ticks(getattr(axes, f"{axis}axis"), span, log)
+        swept = whole.free[name]
+        if len(swept) <= _MOST_NAMED_CELLS and np.all(np.diff(edge) > np.ptp(edge) / 8) and not log:
+            getattr(axes, f"{axis}axis").set_ticks(swept, [labels.number(v, swept) for v in swept])
     _draw_lines(canvas, whole)
 
 

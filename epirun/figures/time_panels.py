@@ -115,7 +115,9 @@ def _draw_bands(canvas: Canvas, series: Series, window: slice) -> Array:
     starts = np.arange(0, len(times), -(-len(times) // _MOST_BAND_TIMES))
     starts = np.union1d(starts, [len(times) - 1])
     has_spread = source.scenario.paths > 1 and np.any(quantiles[0] < quantiles[-1])
-    for lower, upper, role, alpha in _BANDS[: has_spread * (1 + (len(canvas.series) == 1))]:
+    # Several wide bands would cover one another.
+    bands = {1: _BANDS, 2: _BANDS[:1]}.get(len(canvas.series), _BANDS[1:])
+    for lower, upper, role, alpha in bands if has_spread else ():
         low = np.minimum.reduceat(quantiles[levels.index(lower)], starts)
         high = np.maximum.reduceat(quantiles[levels.index(upper)], starts)
         canvas.band(times[starts], low, high, role, color=colour, alpha=alpha)

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from epirun.config.figure_spec import MEASURES, loose_names, measures_in
+from epirun.errors import InputError
 from epirun.figures.source import Point, Source
 from epirun.model.expr import CONDITIONS, Expr, fold, node, symbol
 from epirun.model.numeric import Array, evaluate
 from epirun.model.parse import as_value
 
+if TYPE_CHECKING:
+    from epirun.analysis.facts import Facts
+
 _NORMAL_95 = 1.959964
 # The analysis is asked for at most so many values along each axis of a curve, and of a map.
 _MOST_ANALYSED, _MOST_GROWTH_RATES = (401, 51), (41, 21)
+_FEWEST_FOR_A_LINE = 11
 
 
 @dataclass(frozen=True)
@@ -25,25 +30,39 @@ class Region:
 
     source: Source
     held: Point
-    free: Mapping[str, Sequence[int]]
+    free: Mapping[str, Array]
 
     @staticmethod
     def whole(source: Source, held: Point, names: Sequence[str] = ()) -> Region:
-        sweep = source.scenario.sweep
-        return Region(source, held, {n: source.spread(n, len(sweep[n])) for n in names})
+        return Region(source, held, {name: np.sort(source.scenario.sweep[name]) for name in names})
 
     def thinned_for(self, formula: Expr) -> Region:
-        scenario = self.source.scenario
-        analysed = loose_names(formula) - {*scenario.sweep, *scenario.values}
+        source, sweep = self.source, self.source.scenario.sweep
+        analysed = loose_names(formula) - {*sweep, *source.scenario.values}
         if not (analysed and self.free):
             return self
         is_costly = any(name.startswith(("growth_rate", "verdict.")) for name in analysed)
         most = (_MOST_GROWTH_RATES if is_costly else _MOST_ANALYSED)[len(self.free) - 1]
-        return Region(self.source, self.held, {n: self.source.spread(n, most) for n in self.free})
+        return replace(self, free={n: sweep[n][source.spread(n, most)] for n in self.free})
+
+    def filled_in(self) -> Region:
+        """With values between those of a coarse sweep, across which a chord would be off."""
+        free = dict(self.free)
+        for name, axis in self.free.items():
+            if 1 < len(axis) < _FEWEST_FOR_A_LINE:
+                parts = -(-_FEWEST_FOR_A_LINE // (len(axis) - 1))
+                between = np.arange(parts * (len(axis) - 1) + 1) / parts
+                free[name] = np.unique(np.interp(between, np.arange(len(axis)), axis))
+        filled = replace(self, free=free)
+        try:
+            filled._facts()
+        except InputError:  # the values between are not allowed, as for counts of individuals
+            return self
+        return filled
 
     @property
     def axes(self) -> list[Array]:
-        return [self.source.scenario.sweep[name][list(at)] for name, at in self.free.items()]
+        return list(self.free.values())
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -55,10 +74,13 @@ class Region:
         return np.moveaxis(array, [stored.index(n) for n in self.free], range(len(self.free)))
 
     def picked(self, array: Array) -> Array:
-        return self.arranged(array)[np.ix_(*self.free.values())]
+        """A stored array in the order of a whole region."""
+        sweep = self.source.scenario.sweep
+        return self.arranged(array)[np.ix_(*(np.argsort(sweep[name]) for name in self.free))]
 
-    def _facts(self) -> Any:
-        return self.source.facts({**{n: [i] for n, i in self.held.items()}, **self.free})
+    def _facts(self) -> Facts:
+        sweep = self.source.scenario.sweep
+        return self.source.facts({**{n: [sweep[n][i]] for n, i in self.held.items()}, **self.free})
 
     def fact(self, name: str, part: str = "value") -> Array:
         sweep = self.source.scenario.sweep

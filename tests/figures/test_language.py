@@ -86,6 +86,13 @@ def test_a_fault_is_refused_with_its_line(figure, words):
     assert caught.value.faults[0].place.line == HEAD.count("\n") + 1
 
 
+@pytest.mark.parametrize("fault", ["time: [5, 1]", "against: sigma", "show: regime"])
+def test_a_fault_inside_a_panel_is_placed_on_its_own_line(fault):
+    with pytest.raises(InputError) as caught:
+        loaded(f"f:\n    panels:\n      - {{}}\n      - title: second\n        {fault}")
+    assert fault in caught.value.faults[0].place.excerpt
+
+
 def test_panels_run_through_states_within_scenarios_and_skip_sweeps():
     found = [(p.scenarios[0], *p.states) for p in panels("{}")]
     assert found == [("weak", "S"), ("weak", "I"), ("strong", "S"), ("strong", "I")]

@@ -45,6 +45,12 @@ figures: {f: {show: sweep, value: growth_rate}}
     assert picture.panels[0].get_xlabel() == r"$\sigma$"
 
 
+def test_a_coarse_sweep_still_puts_the_zero_in_its_place(draw):
+    picture = draw("{paths: 1, sweep: {sigma: [1.7, 0]}, figures: {f: {show: sweep}}}").first
+    # A straight line between the two swept values would cross zero at 0.59.
+    assert_allclose(picture.lines("growth rate = 0")[0].get_xdata(), 1, atol=0.01)
+
+
 def test_a_heat_map_in_the_order_asked_for_with_the_line_of_zero_growth(draw):
     run = draw("""
 paths: 3
