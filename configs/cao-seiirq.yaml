@@ -67,9 +67,9 @@ figures:
   fig3:
     title: "R₀ > 1 with strong noise: the infection dies out"
     caption: >-
-      With σ₂ = σ₃ = σ₄ = 2 the deterministic solution settles at the endemic equilibrium, while
-      the three paths shown lose the infection and S rises to A/d = 80. On the way, brief outbreaks
-      can overshoot the top of the axes.
+      With σ₂ = σ₃ = σ₄ = 2 the deterministic solution settles at the endemic equilibrium, while the
+      three paths shown lose the infection and S rises to A/d = 80. On the way, brief outbreaks can
+      overshoot the top of the axes.
     show: paths
     paths: 3
     scenarios: fig3

@@ -32,8 +32,8 @@ figures:
     title: Noise ends an infection that would otherwise persist
     caption: >-
       (a-d) One path of each scenario, over the deterministic solution. (e-h) Five paths of I on a
-      log scale. For the paper's three values of σ they fall, in the long run, at
-      its rate k = (μ + ν + δ)(1 − R₀ˢ); at σ = 0.10 the infection persists.
+      log scale. For the paper's three values of σ they fall, in the long run, at its rate k = (μ +
+      ν + δ)(1 − R₀ˢ); at σ = 0.10 the infection persists.
     show: paths
     columns: 4
     panels:

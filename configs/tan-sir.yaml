@@ -120,8 +120,8 @@ figures:
     title: Mean-square stability of the endemic equilibrium
     caption: >-
       Not in the paper. The spectral radius of the second-moment map with parameter set (18): the
-      equilibrium is mean-square stable where it is below 1 (blue). The printed bounds take in a strip
-      where it is not. The paper's own method, recomputed, gives other bounds.
+      equilibrium is mean-square stable where it is below 1 (blue). The printed bounds take in a
+      strip where it is not. The paper's own method, recomputed, gives other bounds.
     show: sweep
     scenarios: noise-plane
     value: endemic.map.radius - 1

@@ -90,9 +90,9 @@ figures:
   fig2:
     title: "Regime switching: the solution settles into a steady distribution"
     caption: >-
-      (a-c) One path from (2, 1, 1), over the deterministic solution with the regimes averaged.
-      S falls into view at once. (d) Its regime. (e-g) The densities of the states from t = 50 on.
-      (h) The path's phase portrait from t = 5 on.
+      (a-c) One path from (2, 1, 1), over the deterministic solution with the regimes averaged. S
+      falls into view at once. (d) Its regime. (e-g) The densities of the states from t = 50 on. (h)
+      The path's phase portrait from t = 5 on.
     scenarios: fig2
     columns: 4
     paths: 1
@@ -105,8 +105,9 @@ figures:
   fig3:
     title: "Regime switching: I dies out, while S and V persist"
     caption: >-
-      (a-c) One path from (0.4, 0.3, 0.3), over the deterministic solution with the regimes averaged.
-      (d) Its regime. The paper's caption has V dying out instead of I; its text agrees with this.
+      (a-c) One path from (0.4, 0.3, 0.3), over the deterministic solution with the regimes
+      averaged. (d) Its regime. The paper's caption has V dying out instead of I; its text agrees
+      with this.
     scenarios: fig3
     time: [0, 30]
     panels:
@@ -115,8 +116,8 @@ figures:
   extinction-against-start:
     title: With m = 2, a small enough outbreak dies out at the values of fig2
     caption: >-
-      Not in the paper. (a) The share of paths from (2, I(0), 1) that are extinct at t = 40.
-      (b) Paths from I(0) = 1 persist, while those from I(0) = 0.01 fall exponentially.
+      Not in the paper. (a) The share of paths from (2, I(0), 1) that are extinct at t = 40. (b)
+      Paths from I(0) = 1 persist, while those from I(0) = 0.01 fall exponentially.
     panels:
       - {show: sweep, scenarios: start-sweep, value: extinct, title: the chance of dying out}
       - scenarios: [fig2, rare-start]
