@@ -7,6 +7,7 @@ import io
 import itertools
 import sys
 from dataclasses import dataclass
+from functools import lru_cache
 
 from epirun.config.cells import Cell, days, is_date, is_datum, numbers
 from epirun.config.files import beside, read_text
@@ -62,6 +63,11 @@ def read_table(spec: TableSpec) -> Table:
         source, text = "the inline table", str(spec.table)
     else:
         source, text = str(beside(spec.table)), read_text(beside(spec.table), spec.table)
+    return _parsed(text, source, spec)
+
+
+@lru_cache(maxsize=8)  # scenarios share their tables
+def _parsed(text: str, source: str, spec: TableSpec) -> Table:
     time_cells, value_cells, delimiter = _columns(text, source, spec)
     times = days(time_cells) if is_date(time_cells[0].text) else numbers(time_cells, delimiter)
     for (before, after), cell in zip(itertools.pairwise(times), time_cells[1:], strict=True):
