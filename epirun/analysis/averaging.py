@@ -40,6 +40,10 @@ _SURROUNDINGS = frozenset({"t", REGIME.value})
 _Separated = dict[Expr, Expr]
 
 
+def has_edges(formula: Expr) -> bool:
+    return any(part.op in _EDGES and "t" in part.names for part in walk([formula]))
+
+
 class Surroundings:
     """Time runs over the period, or without one over the whole run."""
 
@@ -68,12 +72,11 @@ class Surroundings:
         if "t" not in formula.names:
             yield np.atleast_2d(evaluate(formula, self.inputs))
             return
-        edged = any(part.op in _EDGES and "t" in part.names for part in walk([formula]))
-        count = _SMOOTH_NODES if self._is_periodic and not edged else _EDGED_NODES
+        count = _SMOOTH_NODES if self._is_periodic and not has_edges(formula) else _EDGED_NODES
         shares = np.linspace(0, 1, count + 1) if with_ends else (np.arange(count) + 0.5) / count
         used = {n: v for n, v in self.inputs.items() if n in formula.names or n == "@window"}
         points = np.arange(max(map(len, used.values())))
-        for chunk in np.array_split(points, -(-len(points) * count // _MOST_VALUES)):
+        for chunk in np.array_split(points, 1 + len(points) * count // _MOST_VALUES):
             values = at_points(used, chunk)
             times = self.run.start + shares[:, None] * values["@window"]
             yield np.broadcast_to(

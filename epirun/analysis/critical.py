@@ -82,9 +82,7 @@ class Search:
             signs = set(_signs(scan)[fine].tolist())
             sign = {1: "is positive", -1: "is negative"}.get(max(signs, key=abs), "is near zero")
             hedge = " or too near zero to tell" if 0 in signs and len(signs) > 1 else ""
-            notes.append(
-                f"There is no critical value: the rate {sign}{hedge} at every value tried."
-            )
+            notes.append(f"There is no critical value: the rate {sign}{hedge} throughout.")
         return Critical(_ends(values[fine]), sorted(roots, key=lambda root: root.value), notes)
 
     @property

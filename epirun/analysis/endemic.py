@@ -24,8 +24,10 @@ def search(drift: Drift, infected: Array, disease_free: Array | None) -> list[li
         known = np.fmax(known, np.abs(disease_free))
     starts = _starts(drift, infected, typical_sizes(known), count)
     found = []
-    for chunk in np.array_split(np.arange(cases), -(-cases * count * size**2 // _VALUES_AT_ONCE)):
-        zeros = _zeros(drift, infected, starts[chunk], chunk) if len(chunk) else []
+    for chunk in np.array_split(
+        np.arange(cases), min(cases, 1 + starts.size * size // _VALUES_AT_ONCE)
+    ):
+        zeros = _zeros(drift, infected, starts[chunk], chunk)
         found += [_distinct(x, infected, known[c].max()) for c, x in zip(chunk, zeros, strict=True)]
     return found
 
@@ -37,6 +39,8 @@ def _starts(drift: Drift, infected: Array, sizes: Array, count: int) -> Array:
     spread = random.uniform(-1, 1, (count, size)) * np.linspace(0.2, 1.5, count)[::-1, None]
     spread = random.permutation(spread)
     shares = 10 ** np.where(infected, level + spread - 0.5, spread - 0.3)
+    # The initial state may say little of the population's size, so some starts are far above it.
+    shares[::4] *= 10 ** np.linspace(0, 16, len(shares[::4]))[:, None]
     signed = ~drift.among(drift.run.system.nonnegative) & ~infected.any()
     shares *= np.where(signed, random.choice([-1, 1], shares.shape), 1)
     scales = np.where(infected, sizes.max(axis=1, keepdims=True), sizes)
@@ -61,7 +65,7 @@ def _zeros(drift: Drift, infected: Array, starts: Array, cases: Array) -> Array:
 def _distinct(zeros: Array, infected: Array, size: float) -> list[Array]:
     zeros = zeros[np.isfinite(zeros).all(axis=1) & (np.abs(zeros).max(axis=1) < 1e15 * (size or 1))]
     if infected.any():
-        zeros = zeros[zeros @ infected > 1e-12 * size]
+        zeros = zeros[zeros @ infected > 1e-10 * size]
     kept = []
     while len(zeros):
         kept.append(zeros[0])

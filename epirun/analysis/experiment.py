@@ -192,4 +192,8 @@ def _number(found: Partial, point: int) -> float | None:
 
 
 def _plain(array: Array | None) -> Any:
-    return None if array is None else np.where(np.isfinite(array), array + 0.0, None).tolist()
+    if array is None:
+        return None
+    plain = (array + 0.0).astype(object)
+    plain[~np.isfinite(array)] = None
+    return plain.tolist()

@@ -27,7 +27,6 @@ class Facts:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self._study = scenario, study_of(scenario)
         self._known: dict[str, Partial] = {}
-        self._open: list[str] = []
         self._moments: dict[str, dict[int, Moments]] = {}
 
     def value(self, name: str) -> Array:
@@ -47,17 +46,12 @@ class Facts:
     def get(self, name: str) -> Partial:
         """With one entry for each sweep point."""
         points = self.scenario.points
-        if name in self._open:
-            return Partial.missing(points, f"`{name}` is defined in terms of itself.")
         if name not in self._known:
-            self._open.append(name)
             try:
                 with np.errstate(all="ignore"):
                     self._known[name] = self._work_out(name)
             except NotApplicableError as reason:
                 self._known[name] = Partial.missing(points, str(reason))
-            finally:
-                self._open.pop()
         return self._known[name]
 
     def _work_out(self, name: str) -> Partial:
@@ -164,7 +158,9 @@ class Facts:
     def _second_moments(self, kind: str) -> dict[int, Moments]:
         if kind not in self._moments:
             exists = self._at_each_point(lambda point: self._chosen(kind, point).neutral)
-            points = np.flatnonzero(exists.reasons.fine)
-            tests = self._study.mean_square.test([self._chosen(kind, p) for p in points], points)
-            self._moments[kind] = dict(zip(points.tolist(), tests, strict=True))
+            points = np.flatnonzero(exists.reasons.fine).tolist()
+            tests = self._study.mean_square.test(
+                [self._chosen(kind, p) for p in points], np.array(points)
+            )
+            self._moments[kind] = dict(zip(points, tests, strict=True))
         return self._moments[kind]

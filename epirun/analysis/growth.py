@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epirun.analysis import rare
+from epirun.analysis.averaging import Surroundings, has_edges
 from epirun.analysis.disease_free import DiseaseFree
 from epirun.analysis.long_run import LongRun
 from epirun.analysis.lyapunov import Measurement, Plan, is_random, measure
@@ -17,15 +18,19 @@ from epirun.analysis.time_scales import time_scales
 from epirun.engine.workers import Workers
 from epirun.model.expr import walk
 from epirun.model.numeric import Array
+from epirun.model.system import REGIME
 
-_BUDGET = 6e7  # coarse steps of all paths of a small block, in one measurement
+_BUDGET = 6e7  # steps of all paths of a small block, in one measurement
 _SMALL_BLOCK = 60  # operations
 _RESOLUTION = 0.2  # the step times the fastest rate
 _RELAXATIONS = 40  # the run's length times the slowest rate
 _FEWEST_STEPS, _MOST_STEPS = 1024, 10_000_000  # of one path
-_PRECISION = 1e-3  # the error aimed at, as a share of the block's typical rate
-_ROUNDING = 1e-12
-_ROUNDS = 4
+_PRECISION = 1.5e-3  # the error aimed at, as a share of the block's typical rate
+_ROUNDING = 1e-11
+_STRETCH = 800  # steps, each of which can change the size by a factor of about e^0.3
+_FIRST_STRETCH_OF_A_MAP = 16
+_ROUNDS = 3
+_QUADRATURE = 1e-4  # relative error of a mean over a period that has edges
 
 
 @dataclass(frozen=True)
@@ -78,26 +83,31 @@ def growth_rate(run: LongRun, free: DiseaseFree, effort: float = 1.0) -> Growth:
 
 
 def _is_constant(block: Block) -> bool:
+    """Or a logarithm whose rate follows time and regime alone, which needs only its mean."""
     system = block.system
     moving = system.varying - set(system.infected)
+    if block.is_logarithm:
+        moving -= {"t", REGIME.value}
     steady = not any(formula.names & moving for formula in system.formulas())
-    return steady and not (is_random(system) or system.events or system.history)
+    return steady and not (system.noise or system.jumps or system.events or system.history)
 
 
 def _exact(block: Block, run: LongRun, reasons: Reasons) -> Growth:
-    """Constant coefficients need no simulation."""
-    system, growth = block.system, Growth.unknown(reasons)
-    vector = Vector(system.drift.values(), system.states)
+    """With no simulation."""
+    system, growth, precision = block.system, Growth.unknown(reasons), _ROUNDING
     if block.is_logarithm:
-        value = vector.value(block.trials)[0, :, 0]
+        (rate,) = system.drift.values()
+        surroundings = Surroundings(replace(run, inputs=block.inputs), run.period)
+        value = np.broadcast_to(surroundings.mean(rate), run.points)
+        precision = _QUADRATURE if has_edges(rate) else _ROUNDING
     else:
-        jacobians = vector.jacobian(block.trials)[0]
+        jacobians = Vector(system.drift.values(), system.states).jacobian(block.trials)[0]
         finite = np.isfinite(jacobians).all(axis=(1, 2))
         rates = np.linalg.eigvals(np.where(finite[:, None, None], jacobians, 0))
         rates = np.log(np.abs(1 + run.step * rates)) / run.step if system.discrete else rates.real
         value = np.where(finite, rates.max(axis=1), np.nan)
     growth.reasons.add(~np.isfinite(value), "The linearised infection has no finite rate.")
-    rounding = _ROUNDING * (block.typical_rate + np.abs(value))
+    rounding = precision * (block.typical_rate + np.abs(value))
     return replace(growth, value=value, stderr=rounding, step_error=np.zeros(run.points))
 
 
@@ -118,41 +128,63 @@ def _measured(block: Block, run: LongRun, reasons: Reasons, effort: float) -> Gr
     budget = effort * _BUDGET / cost / max(1, fine.sum())
     sizes = np.where(block.typical_rate > 0, block.typical_rate, scales.fastest)
     targets = _PRECISION * sizes * max(1, fine.sum()) ** 0.25 / np.sqrt(effort)
+    targets /= 1 if is_random(block.system) else 30  # one path is cheap
     with Workers() as workers:
         for step, count in np.unique(np.column_stack([steps, counts])[fine], axis=0):
             points = np.flatnonzero(fine & (steps == step) & (counts == count))
             paths = 64 if 64 * 8 * count <= budget else 16
-            plan = Plan(run.start, float(step), int(count), paths if is_random(block.system) else 1)
-            found = _refined(block, points, plan, budget, targets[points], workers)
+            plan = Plan(
+                run.start,
+                float(step),
+                int(count),
+                paths if is_random(block.system) else 1,
+                _STRETCH,
+            )
+            found, growth.step_error[points] = _refined(
+                block, points, plan, budget, targets[points], workers
+            )
             _record(growth, points, found, sizes[points])
     return growth
 
 
 def _refined(
     block: Block, points: Array, plan: Plan, budget: float, target: Array, workers: Workers
-) -> Measurement:
-    """Run longer, or at a shorter step, until the errors meet the target or the budget is spent."""
+) -> tuple[Measurement, Array]:
+    """Short runs choose the step and measure its error; a long one then reduces the rest."""
     most = min(budget / max(plan.paths, 16), _MOST_STEPS / 8)
-    found = measure(block, points, plan, workers)
-    for _ in range(_ROUNDS - 1):
-        need = np.maximum(1.2 * (found.stderr / target) ** 2, 4.0 * (found.unsettled > target))
-        longer = max(1.0, np.nan_to_num(need).max())
-        # Part of the two steps' difference is sampling error, which a shorter step leaves.
-        finer = 2 if np.any(found.step_error > np.maximum(target, found.stderr)) else 1
-        steps = int(min(plan.steps * longer * finer, most))
+    if block.system.discrete:
+        found = measure(block, points, replace(plan, stretch=_FIRST_STRETCH_OF_A_MAP), workers)
+        each_step = np.nan_to_num(np.abs(found.value)).max() * plan.step
+        plan = replace(plan, stretch=int(_STRETCH / (1 + 4 * each_step)) + 1)
+        step_error = np.zeros(len(points))
+    else:
+        for _ in range(_ROUNDS):
+            found = measure(block, points, plan, workers, split=2)
+            # At first order or better, this is at least the error of the shorter step.
+            step_error = found.gap_to(measure(block, points, plan, workers, draws=2))
+            attainable = np.maximum(target, found.stderr * np.sqrt(plan.steps / most))
+            if np.all(3 * step_error < attainable):
+                step_error *= 2  # the longer step will do
+                break
+            plan = replace(plan, step=plan.step / 2, steps=2 * plan.steps)
+            if not np.any(step_error > attainable) or 3 * plan.steps > most:
+                break
+    for _ in range(_ROUNDS):
+        need = np.maximum(1.1 * (found.stderr / target) ** 2, 4.0 * (found.unsettled > target))
+        steps = int(min(plan.steps * np.nan_to_num(need).max(), most))
         if steps < 1.5 * plan.steps:
             break
-        plan = replace(plan, step=plan.step / min(finer, steps // plan.steps), steps=steps)
+        plan = replace(plan, steps=steps)
         found = measure(block, points, plan, workers)
-    return found
+    return found, step_error
 
 
 def _record(growth: Growth, points: Array, found: Measurement, sizes: Array) -> None:
-    growth.value[points], growth.step_error[points] = found.value, found.step_error
+    growth.value[points] = found.value
     rounding = _ROUNDING * (sizes + np.abs(found.value))
     growth.stderr[points] = np.hypot(found.stderr, found.unsettled) + rounding
     failed, drifting = np.zeros((2, len(growth.value)), dtype=bool)
-    failed[points] = ~np.isfinite(found.value + found.step_error)
+    failed[points] = ~np.isfinite(found.value + growth.step_error[points])
     drifting[points] = found.unsettled > 0.1 * np.maximum(sizes, np.abs(found.value))
     growth.reasons.add(
         failed,

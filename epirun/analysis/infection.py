@@ -11,7 +11,7 @@ import numpy as np
 
 from epirun.analysis.long_run import LongRun
 from epirun.analysis.partial import NotApplicableError, Reasons, listing
-from epirun.analysis.rewriting import Rewrite, Vector, without_delays, without_infection
+from epirun.analysis.rewriting import Rewrite, Vector, holding, without_delays, without_infection
 from epirun.config.experiment import Scenario
 from epirun.model.expr import (
     MINUS_ONE,
@@ -24,6 +24,7 @@ from epirun.model.expr import (
     substitution,
     total,
 )
+from epirun.model.numeric import Array
 from epirun.model.parse import parse_value
 from epirun.model.printing import text
 
@@ -73,7 +74,7 @@ class Infection:
     @cached_property
     def imported(self) -> Reasons:
         """Why zero infection is not a resting state of the drift."""
-        reasons, empty = Reasons(self.run.points), without_infection(self.states)
+        reasons, empty = Reasons(self.run.points), holding(dict.fromkeys(self.states, ZERO))
         for state in self.states:
             reasons.add(
                 self.run.is_ever_nonzero(empty(self.run.system.drift[state])),
@@ -82,7 +83,7 @@ class Infection:
         return reasons
 
     def not_smooth(self, formulas: Collection[Expr]) -> Array:
-        """The sweep points at which these have no slope at zero infection, as `sqrt(I)` has none."""
+        """The sweep points at which these, like `sqrt(I)`, have no slope at zero infection."""
         vector, trials = Vector(formulas, self.states, self.states), self.run.trials
 
         def at(share: float) -> dict[str, Array]:
@@ -191,7 +192,8 @@ class Infection:
 
 def _factors(formula: Expr) -> list[tuple[Expr, int]]:
     """Those of a product, with power 1 or -1."""
-    found, stack = [], [(formula, 1)]
+    found: list[tuple[Expr, int]] = []
+    stack = [(formula, 1)]
     while stack:
         part, power = stack.pop()
         if part.op in ("mul", "div") and len(found) < _MOST_TERMS:
@@ -205,7 +207,8 @@ def _factors(formula: Expr) -> list[tuple[Expr, int]]:
 
 def _spread(formula: Expr, states: Collection[str]) -> list[tuple[int, Expr]]:
     """Signed terms, with `I*(beta*S - gamma)` multiplied out but `beta*I*(N - I)` left whole."""
-    terms, waiting = [], signed_terms(formula)[::-1]
+    terms: list[tuple[int, Expr]] = []
+    waiting = signed_terms(formula)[::-1]
     while waiting:
         sign, term = waiting.pop()
         factors = _factors(term)
@@ -224,9 +227,10 @@ def _spread(formula: Expr, states: Collection[str]) -> list[tuple[int, Expr]]:
 
 
 def _is_list_of_rates(factors: list[tuple[Expr, int]], index: int, states: Collection[str]) -> bool:
-    """A sum is, if no parameter stands outside it or if it only adds up states."""
+    """A sum is, if one state alone stands outside it, or if it only adds up states."""
     chosen, others = factors[index][0], factors[:index] + factors[index + 1 :]
-    if all(factor.names <= set(states) for factor, power in others if power > 0):
+    outside = [factor for factor, power in others if power > 0]
+    if len(outside) == 1 and outside[0].names <= set(states):
         return all(term.op != "num" for _, term in signed_terms(chosen))
     return all(s > 0 and not term.names.isdisjoint(states) for s, term in signed_terms(chosen))
 

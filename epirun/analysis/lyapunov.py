@@ -20,8 +20,6 @@ from epirun.model.system import System
 
 _SEED = 20_240_229
 _FEWEST_STRETCHES = 64
-_LONGEST_STRETCH = 400  # steps, each of which can change the size by a factor of e^0.5
-_LONGEST_STRETCH_OF_A_MAP = 50
 
 
 @dataclass(frozen=True)
@@ -30,46 +28,57 @@ class Plan:
     step: float
     steps: int
     paths: int
+    stretch: int  # the most steps from one rescaling to the next
 
 
 @dataclass(frozen=True)
 class Measurement:
     """By sweep point; NaN where a path failed."""
 
-    value: Array
-    stderr: Array
-    step_error: Array
+    rates: Array  # of each path
     unsettled: Array  # how far the run's two halves differ, beyond chance
+
+    @property
+    def value(self) -> Array:
+        return np.asarray(self.rates.mean(axis=1))
+
+    @property
+    def stderr(self) -> Array:
+        return _stderr(self.rates)
+
+    def gap_to(self, other: Measurement) -> Array:
+        """With its sampling error, so that chance cannot make it look small."""
+        return np.asarray(np.abs(self.value - other.value) + _stderr(self.rates - other.rates))
 
 
 def is_random(system: System) -> bool:
     return bool(system.noise or system.processes or system.regimes or system.jumps)
 
 
-def measure(block: Block, points: Array, plan: Plan, workers: Workers) -> Measurement:
-    """A map runs at its own step. Anything else runs at two, on the same Brownian paths."""
+def measure(
+    block: Block, points: Array, plan: Plan, workers: Workers, split: int = 1, draws: int = 1
+) -> Measurement:
+    """Each step is `split` into shorter ones, each of which sums `draws` Brownian increments.
+
+    So runs with the same product of the two follow the same Brownian paths.
+    """
     system = block.system
-    longest = _LONGEST_STRETCH_OF_A_MAP if system.discrete else _LONGEST_STRETCH
-    stretches = _FEWEST_STRETCHES if block.is_logarithm else plan.steps // longest
+    stretches = _FEWEST_STRETCHES if block.is_logarithm else plan.steps // plan.stretch
     stretches = 8 * -(-max(stretches, _FEWEST_STRETCHES) // 8)
     save = plan.step * -(-plan.steps // stretches)
     # A taper removes the ends' share of a regular oscillation, whatever its period.
     regular = bool(system.events) or any("t" in formula.names for formula in system.formulas())
     weights = _weights(stretches, regular or not is_random(system)) / save
 
-    def rates(step: float, draws: int) -> Array:
-        grid = Grid(plan.start, plan.start + stretches * save, step, save)
-        job = Job(system, "auto", grid, draws=draws).narrowed(len(points) * plan.paths)
-        inputs = at_points(block.inputs, np.repeat(points, plan.paths))
-        batch = Batch(job, inputs, _SEED, np.tile(np.arange(plan.paths), len(points)))
-        return _weighted_growth(block, batch, weights, workers).reshape(3, len(points), -1)
-
-    whole, early, late = rates(plan.step if system.discrete else plan.step / 2, 1)
-    value = whole.mean(axis=1)
-    coarse = value if system.discrete else rates(plan.step, 2)[0].mean(axis=1)
+    grid = Grid(plan.start, plan.start + stretches * save, plan.step / split, save)
+    job = Job(system, "auto", grid, draws=draws).narrowed(len(points) * plan.paths)
+    inputs = at_points(block.inputs, np.repeat(points, plan.paths))
+    batch = Batch(job, inputs, _SEED, np.tile(np.arange(plan.paths), len(points)))
+    whole, early, late = _weighted_growth(block, batch, weights, workers).reshape(
+        3, len(points), -1
+    )
     change = np.abs((late - early).mean(axis=1))
-    unsettled = np.where(change > 4 * _stderr(late - early), change, 0.0)
-    return Measurement(value, _stderr(whole), np.abs(value - coarse), unsettled)
+    return Measurement(whole, np.where(change > 5 * _stderr(late - early), change, 0.0))
 
 
 def _weights(stretches: int, tapered: bool) -> Array:

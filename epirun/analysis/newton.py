@@ -33,42 +33,42 @@ def find_zeros(
     drift = field.drift
     guarded = drift.among(drift.run.system.nonnegative) | (False if shun is None else shun)
     x, found = starts.copy(), np.full(starts.shape, np.nan)
-    largest = typical_sizes(anchors).max(axis=1, keepdims=True)
-    damping, active = np.full(len(x), np.nan), np.arange(len(x))
-    for _ in range(_MOST_STEPS_WHEN_FOLLOWING if follow else _MOST_STEPS):
+    negligible = _NEGLIGIBLE * typical_sizes(anchors).max(axis=1, keepdims=True)
+    damping, active = field.speed[cases] * follow, np.arange(len(x))
+    for count in range(_MOST_STEPS_WHEN_FOLLOWING if follow else _MOST_STEPS):
         here, laws = x[active], field.laws[cases[active]]
-        replaced = laws.any(axis=2)
-        values = drift.values(here, cases[active])
+        values, replaced = drift.values(here, cases[active]), laws.any(axis=2)
         f, jacobian = field.vector.value(values), field.vector.jacobian(values)
-        balanced = replaced | (np.abs(f) <= 1e-12 * field.vector.gross(values))
-        excess = np.einsum("lij,lj->li", laws, here - anchors[active])
-        kept = np.abs(excess) <= 1e-12 * np.einsum("lij,lj->li", np.abs(laws), np.abs(here))
-        if shun is not None and not follow:
-            jacobian -= (f * shun / (here @ shun)[:, None])[:, :, None] * shun
         if follow:
-            damping[active] = _next_damping(jacobian, damping[active])
+            damping[active] = _next_damping(jacobian, damping[active], is_first=count == 0)
             jacobian -= damping[active, None, None] * np.eye(x.shape[1])
-        step = -_solve(np.where(replaced[..., None], laws, jacobian), np.where(replaced, excess, f))
-        resting = (balanced & kept).all(axis=1)
-        small = np.abs(step) <= _TOLERANCE * np.abs(here) + _NEGLIGIBLE * largest[active]
+        elif shun is not None:
+            jacobian -= (f * shun / (here @ shun)[:, None])[:, :, None] * shun
+        f = np.where(replaced, np.einsum("lij,lj->li", laws, here - anchors[active]), f)
+        totals = np.einsum("lij,lj->li", np.abs(laws), np.abs(here))
+        gross = np.where(replaced, totals, field.vector.gross(values))
+        step = -_solve(np.where(replaced[..., None], laws, jacobian), f)
+
+        resting = np.all(np.abs(f) <= 1e-12 * gross, axis=1)
+        small = np.all(np.abs(step) <= _TOLERANCE * np.abs(here) + negligible[active], axis=1)
+        nearly = np.all((np.abs(f) <= 1e-7 * gross) | (np.abs(here) <= negligible[active]), axis=1)
         settled = resting | (
-            small.all(axis=1) & ~(damping[active] > 1e-12 * field.speed[cases[active]])
+            small & nearly & (damping[active] <= 1e-6 * field.speed[cases[active]])
         )
         moved = np.where(guarded, np.maximum(here + step, _LEAST_KEPT * here), here + step)
-        polished = (small.all(axis=1) | ~resting)[:, None]
-        x[active] = np.where(polished, moved, here)
+        x[active] = np.where(np.asarray(small | ~resting)[:, None], moved, here)
         found[active[settled]] = x[active[settled]]
         active = active[~settled & np.isfinite(x[active]).all(axis=1)]
         if not len(active):
             break
-    return np.where(np.abs(found) <= 10 * _NEGLIGIBLE * largest, 0.0, found)
+    return np.where(np.abs(found) <= 10 * negligible, 0.0, found)
 
 
-def _next_damping(jacobian: Array, damping: Array) -> Array:
+def _next_damping(jacobian: Array, damping: Array, is_first: bool) -> Array:
     """One over the time step. It stays above any rate of growth, which a longer step would undo."""
     rates = np.linalg.eigvals(np.nan_to_num(jacobian, posinf=0, neginf=0))
     growth = np.where(np.abs(rates.imag) <= rates.real, rates.real, 0).max(axis=1)
-    lowered = np.where(np.isnan(damping), 4 * np.abs(rates).max(axis=1), damping / 2)
+    lowered = 4 * np.maximum(np.abs(rates).max(axis=1), damping) if is_first else damping / 2
     return np.asarray(np.maximum(lowered, 2 * growth))
 
 

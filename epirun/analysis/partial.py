@@ -20,7 +20,7 @@ class Reasons:
     def __init__(self, points: int) -> None:
         self.texts: Array = np.full(points, "", dtype=object)
 
-    def add(self, where: Array | bool, text: str | Array) -> None:
+    def add(self, where: Array | np.bool_ | bool, text: str | Array) -> None:
         self.texts = np.where(self.fine & where, np.asarray(text, dtype=object), self.texts)
 
     def include(self, other: Reasons, which: Array | slice = slice(None)) -> None:

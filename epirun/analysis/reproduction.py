@@ -37,7 +37,7 @@ def reproduction_number(free: DiseaseFree) -> Partial:
     F, V = (np.where(reasons.fine[:, None, None], matrix, identity) for matrix in (F, V))
     rounding = 1e-12 * (np.abs(F) + np.abs(V))
     reasons.add(
-        ((-F > rounding) | (V * (1 - identity) > rounding)).any(axis=(1, 2)),
+        ((F + rounding < 0) | (V * (1 - identity) > rounding)).any(axis=(1, 2)),
         f"The new infections, or the moves between infected states, come out negative. {_ASK}",
     )
     reasons.add(

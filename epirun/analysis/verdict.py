@@ -51,7 +51,7 @@ def _is_bistable(equilibria: Equilibria, free: DiseaseFree, wanted: Array) -> Ar
     endemic = [equilibria.endemic[case] for case in drift.case_of]
     wanted = wanted & (is_forced | np.array([bool(each) for each in endemic]))
     if not wanted.any():
-        return wanted
+        return np.asarray(wanted)
     decline = growth_rate(run, free, effort=0.1)
     wanted &= decline.value < -decline.margin
     settles = np.array([any(one.stability.stable for one in each) for each in endemic])
@@ -60,11 +60,12 @@ def _is_bistable(equilibria: Equilibria, free: DiseaseFree, wanted: Array) -> Ar
     for point in np.flatnonzero(wanted & ~bistable):
         case = drift.case_of[point]
         rest, initial = free.equilibrium.values[case], drift.initial[case]
-        # Points on lines through these states have the same conserved totals.
+        # Points on lines through these states have the same conserved totals. None is
+        # an equilibrium itself, where even an unstable one would hold it.
         for through in (initial, *(one.state for one in endemic[point])):
             change = through - rest
             room = np.min(-rest[change < 0] / change[change < 0], initial=100.0)
-            for reach in (1.0, min(1.05, room), *(room * np.array([0.03, 0.2, 0.6, 0.9]))):
+            for reach in (0.97, min(1.03, room), *(room * np.array([0.03, 0.2, 0.6, 0.9]))):
                 points.append(point)
                 starts.append(np.maximum(rest + reach * change, np.minimum(through, 0)))
     if points:

@@ -1,0 +1,88 @@
+import json
+
+import numpy as np
+import pytest
+from pytest import approx
+from support import cli, scenario_of
+
+from epirun.analysis import equilibria, study
+from epirun.analysis.facts import Facts
+from epirun.config.fact_names import fact_names
+
+OPEN = {"S": "1 - b*S*I - 0.5*S", "I": "b*S*I - I"}
+START = {"S": 0.9, "I": 0.1}
+
+
+def test_quantities(analyse):
+    quantities = {
+        "power": "mean(b^2)",
+        "range": "sup(b) - inf(b)",
+        "chained": "2*power + initial.S + disease_free.S",
+        "above": "R0 > 1",
+        "both": "R0 > 1 and endemic.S > 5",
+        "moving": "b",
+        "state": "I",
+        "undefined": "log(-1) < 0",
+    }
+    found = analyse(
+        OPEN,
+        START,
+        model={"quantities": quantities},
+        parameters={"b": ["2 + sin(t)", 4]},
+        regimes={"generator": [[-1, 1], [1, -1]]},
+    )
+    assert found["quantities"] == {
+        "power": approx(10.25),
+        "range": approx(3),
+        "chained": approx(23.4),
+        "above": {"holds": True, "left": approx(6), "right": 1, "relation": ">"},
+        "both": {"holds": False, "left": None, "right": None, "relation": None},
+        **dict.fromkeys(["moving", "state", "undefined"]),
+    }
+    assert "use mean, sup or inf" in found["notes"]["quantities.moving"]
+
+
+def test_a_models_own_r0_is_the_one_that_quantities_mean(analyse):
+    found = analyse(
+        OPEN, START, model={"quantities": {"R0": 7, "twice": "2*R0"}}, parameters={"b": 1}
+    )
+    assert (found["R0"], found["quantities"]["twice"]) == (approx(2), 14)
+
+
+def test_every_listed_name_has_the_sweeps_shape(config):
+    model = {"quantities": {"high": "endemic.I > 0.6"}}
+    scenario = scenario_of(config(OPEN, START, model=model, sweep={"b": [0.25, 1, 2], "S": [1, 2]}))
+    facts = Facts(scenario)
+    for name in fact_names(scenario):
+        assert facts.value(name).shape == facts.error(name).shape == (3, 2)
+        assert np.isnan(facts.value(name)).any() == (facts.note(name) is not None)
+    assert facts.value("high")[:, 0] == approx([np.nan, 0, 1], nan_ok=True)
+    assert facts.value("high.left")[:, 1] == approx([np.nan, 0.5, 0.75], nan_ok=True)
+    assert facts.value("initial.S")[0] == approx([1, 2])
+    assert facts.value("verdict.extinction")[:, 0] == approx([1, 0, 0])
+    assert "No endemic" in facts.note("high")
+
+
+def test_only_what_is_asked_for_is_worked_out(facts, monkeypatch):
+    def forbidden(*_):
+        pytest.fail("This was not needed.")
+
+    monkeypatch.setattr(equilibria, "search", forbidden)
+    assert facts(OPEN, START, parameters={"b": 1.25}).value("growth_rate") == approx(1.5)
+    monkeypatch.setattr(study, "growth_rate", forbidden)
+    assert facts(OPEN, START, parameters={"b": 1.25}).value("growth_rate") == approx(1.5)
+    assert facts(OPEN, START, parameters={"b": 1.75}).value("R0") == approx(3.5)
+
+
+def test_the_command(config, tmp_path):
+    model = {"quantities": {"above": "R0 > 1"}}
+    scenarios = {"one": {"parameters": {"b": 1}}, "many": {"sweep": {"S": [1, 2]}}}
+    whole = config(OPEN, START, model=model, parameters={"b": 0.3}, scenarios=scenarios)
+    (tmp_path / "open.yaml").write_text(json.dumps(whole))
+    report = cli("analyze", tmp_path / "open.yaml", "--critical", "b").stdout
+    for words in ["persistence", "extinction", "holds: 2 > 1", "S=1, I=0.5", "b: 0.5", "into I"]:
+        assert words in report
+    data = json.loads(cli("analyze", tmp_path / "open.yaml", "--json", "--set", "b=4").stdout)
+    assert data["scenarios"]["many"]["points"][1]["R0"] == approx(8)
+    refused = cli("analyze", tmp_path / "open.yaml", "--critical", "b,")
+    assert refused.returncode == 2 and "empty name" in refused.stderr
