@@ -17,7 +17,7 @@ from epirun.model.grid import Grid
 from epirun.model.numeric import Array, evaluator
 from epirun.model.system import System
 
-_STEPS_IN_A_TASK = 20_000  # of one group of lanes: enough to outweigh a call from Python
+_STEPS_IN_A_TASK = 200_000  # of one group of lanes: enough to outweigh a call from Python
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ class Batch:
         grid, width = self.job.grid, self.kernel.width
         count = min(saves or grid.saves, grid.saves - self.next_save)
         samples = np.empty((count, self.job.columns, self._groups * width))
-        share = -(-self._groups // workers.count)
+        share = -(-self._groups // (4 * workers.count))
         chunk = max(1, min(share, _STEPS_IN_A_TASK // (count * grid.stride)))
         firsts = range(0, self._groups, chunk)
         workers.run([partial(self._call, first, chunk, samples, workers) for first in firsts])
@@ -141,6 +141,7 @@ class Batch:
             samples=samples[:, :, first * kernel.width :].ctypes.data,
             cancel=workers.cancel.ctypes.data,
             steps_done=self._steps_done[first:].ctypes.data,
+            normals=kernel.normals,
             groups=min(groups, self._groups - first),
             memory_rows=len(kernel.rows),
             ring_length=self._ring_length,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from epirun.engine.functions import whole
-from epirun.engine.ir import Value, fma, where
+from epirun.engine.ir import REAL, WORD, Value, fma, sqrt, where
 from epirun.engine.memory import Rows
 from epirun.engine.paths import Paths
 
@@ -13,7 +13,7 @@ MOST_HALVINGS = 80
 # A stop can cut a piece once between two halvings.
 STACK_LEVELS = 2 * MOST_HALVINGS + 8
 
-_UNROLLED_PAIRS = 4
+_NORMALS_AHEAD = 128
 
 
 class Brownian:
@@ -26,63 +26,66 @@ class Brownian:
 
     def __init__(self, paths: Paths, names: Sequence[str], stack: Rows, summed: bool) -> None:
         self.paths, self.names, self.summed = paths, names, summed
-        code = paths.code
-        self.length, self.waiting = code.local(), code.local()
-        self._pairs = (len(names) + 1) // 2
-        self._increments = code.local_rows(2 * self._pairs)
+        self.length, self.waiting = paths.code.local(), paths.code.local()
         self._stack = stack
+        # Normals are made for this many draws at once: a power of two, and a multiple of four.
+        self._draws_ahead = max(4, 1 << (_NORMALS_AHEAD // max(len(names), 1)).bit_length() - 1)
+        self._ahead = paths.rows_named("normals", self._draws_ahead * len(names))
+        self._increments = self._ahead
 
     @staticmethod
     def stack_rows(increments: int) -> int:
-        return STACK_LEVELS * (increments + 2)
+        return STACK_LEVELS * (increments + 1)
 
     def increments(self) -> dict[str, Value]:
         return {name: self._increments[row].get() for row, name in enumerate(self.names)}
 
-    def draw(self, length: Value) -> None:
-        """Begin a step. If `summed`, its increment is that of several shorter steps."""
-        code = self.paths.code
+    def draw(self, step: Value, length: Value) -> None:
+        """Begin step number `step`. If `summed`, its increment is that of several shorter ones."""
+        paths, code, count = self.paths, self.paths.code, len(self.names)
         self.length.set(length)
         self.waiting.set(0)
-        if not self.summed:
-            self._fill(length, add=False)
+        if not count:
             return
-        for row in range(2 * self._pairs):
-            self._increments[row].set(0)
-        draws = code.arguments["draws"]
-        with code.count(0, draws):
-            self._fill(length / draws.cast("sitofp", "double"), add=True)
-
-    def _fill(self, variance: Value, add: bool) -> None:
-        def fill_pair(pair: Value | int) -> None:
-            for side, draw in enumerate(self.paths.stream("brownian").normal_pair(variance, None)):
-                cell = self._increments[pair * 2 + side]
-                cell.set(cell.get() + draw if add else draw)
-
-        if self._pairs <= _UNROLLED_PAIRS:
-            for pair in range(self._pairs):
-                fill_pair(pair)
+        usual = paths.input("@step")
+        if self.summed:
+            draws = code.arguments["draws"]
+            self._increments = code.local_rows(count)
+            for row in range(count):
+                self._increments[row].set(0)
+            with code.count(step * draws, (step + 1) * draws) as draw:
+                drawn = self._normals(draw, usual / draws.cast("sitofp", REAL))
+                for row in range(count):
+                    self._increments[row].set(self._increments[row].get() + drawn[row].get())
         else:
-            with self.paths.code.count(0, self._pairs) as index:
-                fill_pair(index)
+            self._increments = self._normals(step, usual)
+        with code.when((step + 1).equals(code.arguments["steps"])), code.count(0, count) as index:
+            self._increments[index].set(self._increments[index].get() * sqrt(length / usual))
+
+    def _normals(self, draw: Value, variance: Value) -> Rows:
+        code, count = self.paths.code, len(self.names)
+        place = draw & (self._draws_ahead - 1)
+        with code.when(place.equals(0)):
+            state = self.paths.stream("brownian").state[0].address
+            fours = code.constant(self._draws_ahead * count // 4, WORD, False)
+            function = code.arguments["normals"]
+            code.call(function, state, code.local(variance).address, self._ahead.address, fours)
+        return Rows(self._ahead[place * count].address)
 
     def _level(self, waiting: Value) -> Value:
-        return whole(waiting) * (2 * self._pairs + 1)
+        return whole(waiting) * (len(self.names) + 1)
 
     def cut(self, mask: Value, length: Value) -> None:
         """Shorten the current piece. Other lanes write above their stack's top, which is free."""
         whole_length, waiting = self.length.get(), self.waiting.get()
         share, rest, level = length / whole_length, whole_length - length, self._level(waiting)
         self._stack.scatter(level, rest)
-        with self.paths.code.count(0, self._pairs) as pair:
-            for side, draw in enumerate(
-                self.paths.stream("bridge").normal_pair(share * rest, mask)
-            ):
-                cell = self._increments[pair * 2 + side]
-                increment = cell.get()
-                first = fma(share, increment, draw)
-                self._stack.scatter(level + (pair * 2 + side + 1), increment - first)
-                cell.set(first, mask)
+        with self.paths.code.count(0, len(self.names)) as row:
+            increment = self._increments[row].get()
+            wander = sqrt(share * rest) * self.paths.stream("bridge").normal(mask)
+            first = fma(share, increment, wander)
+            self._stack.scatter(level + (row + 1), increment - first)
+            self._increments[row].set(first, mask)
         self.length.set(length, mask)
         self.waiting.set(waiting + 1, mask)
 

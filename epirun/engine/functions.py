@@ -7,11 +7,14 @@ Software Manual for the Elementary Functions (1980).
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cache, reduce
+from itertools import accumulate
+from typing import NamedTuple
 
-from epirun.engine.ir import Value, floor, fma, lesser, where
+from epirun.engine.ir import Value, floor, fma, greater, lesser, where
 
 _LN2 = (0.6931471803691238, 1.9082149292705877e-10)  # the first has room for an exact product
 _HALF_PI = (1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33)
@@ -21,18 +24,32 @@ _SMALL = 1 / 8
 ONE_BITS = 0x3FF0000000000000
 
 
+class _Series(NamedTuple):
+    term: Callable[[int], Fraction]
+    low: str  # the interval on which it is used
+    high: str
+    counts: dict[int, int]  # of terms, for so many correct digits
+
+
+_SERIES = {
+    "exp": _Series(lambda k: Fraction(1, math.factorial(k + 2)), "-0.35", "0.35", {16: 10}),
+    "small exp": _Series(lambda k: Fraction(1, math.factorial(k + 2)), "-0.125", "0.125", {16: 7}),
+    "log": _Series(lambda k: Fraction(2, 2 * k + 3), "0", "0.03", {16: 7, 10: 4}),
+    "sin": _Series(
+        lambda k: Fraction(-((-1) ** k), math.factorial(2 * k + 3)), "0", "0.62", {16: 6, 10: 4}
+    ),
+    "cos": _Series(
+        lambda k: Fraction(-((-1) ** k), math.factorial(2 * k + 2)), "0", "0.62", {16: 7, 10: 5}
+    ),
+}
+
+
 @cache
-def _coefficients(series: str) -> list[float]:
+def _coefficients(series: str, digits: int) -> list[float]:
     """A Taylor series shortened by Chebyshev economisation (Lanczos, Applied Analysis, 1956)."""
-    factorial = math.factorial
-    term, low, high, count = {
-        "exp": (lambda k: Fraction(1, factorial(k + 2)), "-0.35", "0.35", 10),
-        "small exp": (lambda k: Fraction(1, factorial(k + 2)), "-0.125", "0.125", 7),
-        "log": (lambda k: Fraction(2, 2 * k + 3), "0", "0.03", 7),
-        "sin": (lambda k: Fraction((-1) ** (k + 1), factorial(2 * k + 3)), "0", "0.62", 6),
-        "cos": (lambda k: Fraction((-1) ** (k + 1), factorial(2 * k + 2)), "0", "0.62", 7),
-    }[series]
-    terms: list[Fraction] = [term(k) for k in range(count + 4)]  # type: ignore[no-untyped-call]
+    term, low, high, counts = _SERIES[series]
+    count = counts[digits]
+    terms = [term(k) for k in range(count + 4)]
     centre, radius = (Fraction(high) + Fraction(low)) / 2, (Fraction(high) - Fraction(low)) / 2
     zero, chebyshev = Fraction(0), [[Fraction(1)], [-centre / radius, 1 / radius]]
     while len(chebyshev) < len(terms):
@@ -45,8 +62,12 @@ def _coefficients(series: str) -> list[float]:
     return [float(a) for a in terms]
 
 
-def _polynomial(series: str, x: Value) -> Value:
-    *lower, highest = _coefficients(series)
+def _polynomial(series: str, x: Value, digits: int = 16) -> Value:
+    return _horner(_coefficients(series, digits), x)
+
+
+def _horner(coefficients: Sequence[float], x: Value) -> Value:
+    *lower, highest = coefficients
     return reduce(lambda p, c: fma(p, x, c), reversed(lower), x.code.constant(highest))
 
 
@@ -81,25 +102,29 @@ def exp_of_small(arguments: Sequence[Value]) -> list[Value]:
         return []
     code = arguments[0].code
     results = [code.local(fma(fma(_polynomial("small exp", x), x, 1), x, 1)) for x in arguments]
-    large = [abs(x) > _SMALL for x in arguments]
-    with code.when(reduce(lambda a, b: a | b, large)):
-        for result, x, mask in zip(results, arguments, large, strict=True):
-            result.set(exp(x), mask)
+    # A sum of four squares is the quickest sign that one of the four may be large.
+    fours = [arguments[k : k + 4] for k in range(0, len(arguments), 4)]
+    squares = [
+        reduce(lambda total, x: fma(x, x, total), four[1:], four[0] * four[0]) for four in fours
+    ]
+    with code.when(reduce(greater, squares) >= _SMALL**2):
+        for result, x in zip(results, arguments, strict=True):
+            result.set(exp(x), abs(x) > _SMALL)
     return [result.get() for result in results]
 
 
-def _log_parts(x: Value) -> tuple[Value, Value]:
+def _log_parts(x: Value, power_of_two: int = 0, digits: int = 16) -> tuple[Value, Value]:
     """k and log(m) with x = 2^k m, for a positive normal x."""
     shifted = x.bits() + (ONE_BITS - _SQRT_HALF_BITS)
-    k = ((shifted >> 52) | 0x4330000000000000).from_bits() - (2.0**52 + 1023)
+    k = ((shifted >> 52) | 0x4330000000000000).from_bits() - (2.0**52 + 1023 - power_of_two)
     f = ((shifted & (2**52 - 1)) + _SQRT_HALF_BITS).from_bits() - 1
     s = f / (f + 2)  # log(1 + f) = 2 atanh(s)
-    return k, fma(s, fma(s * s, _polynomial("log", s * s), -f), f)
+    return k, fma(s, fma(s * s, _polynomial("log", s * s, digits), -f), f)
 
 
-def log_of_normal(x: Value) -> Value:
-    """The log of a number known to be positive, finite and not subnormal."""
-    k, rest = _log_parts(x)
+def log_of_normal(x: Value, power_of_two: int = 0, digits: int = 16) -> Value:
+    """The log of x 2^power_of_two, for an x known to be positive, finite and not subnormal."""
+    k, rest = _log_parts(x, power_of_two, digits)
     return fma(k, math.log(2), rest)
 
 
@@ -138,6 +163,14 @@ def sin_cos_of_small(r: Value) -> tuple[Value, Value]:
     """For angles up to pi/4 in size."""
     z = r * r
     return fma(r * z, _polynomial("sin", z), r), fma(z, _polynomial("cos", z), 1)
+
+
+def rough_sin_cos(x: Value, unit: float) -> tuple[Value, Value]:
+    """To ten digits, for an angle of x units that is up to pi/4 in size."""
+    powers = list(accumulate([1.0, *[unit * unit] * 5], operator.mul))
+    sine = [unit * c * p for c, p in zip([1, *_coefficients("sin", 10)], powers, strict=False)]
+    cosine = [c * p for c, p in zip([1, *_coefficients("cos", 10)], powers, strict=True)]
+    return x * _horner(sine, x * x), _horner(cosine, x * x)
 
 
 def _sine(x: Value, quarter_turns: int) -> Value:

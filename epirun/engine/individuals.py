@@ -32,7 +32,7 @@ class Individuals:
         self.rates = [f.rate for f in self.system.flows] + [j.rate for j in self.system.jumps]
         self.stream = paths.stream("individuals")
 
-    def step(self, length: Value, end: Value) -> None:
+    def step(self, number: Value, length: Value, end: Value) -> None:
         paths, code = self.paths, self.code
         active, window = code.local(paths.alive()), code.local(code.widen(length))
         events = code.local(code.constant(0, "i64", False))
@@ -50,12 +50,12 @@ class Individuals:
                 paths.fail(lanes, Status.STUCK)
             active.set(lanes & paths.alive())
         if self.system.processes:
-            self._move_processes(length, end)
+            self._move_processes(number, length, end)
 
-    def _move_processes(self, length: Value, end: Value) -> None:
+    def _move_processes(self, number: Value, length: Value, end: Value) -> None:
         """They are constant within a step."""
         paths, widen = self.paths, self.code.widen
-        self.brownian.draw(length)
+        self.brownian.draw(number, length)
         at = paths.now().moved(t=widen(end - length))
         moved = processes.advance(self.system, at, widen(length), self.brownian.increments())
         for name, value in moved.items():
@@ -81,7 +81,7 @@ class Individuals:
             lanes &= tight
         candidate = t + self.stream.exponential(lanes) / abs(ceiling)
         arrives = lanes & (candidate < horizon)
-        after = paths.move(lanes, before, {"t": where(arrives, candidate, horizon)})
+        after = paths.move(before, {"t": where(arrives, candidate, where(lanes, horizon, t))})
         for stop_kind in self.stops:
             stop_kind.passed(lanes, after.values["t"] - t, before, after)
         self._happen(arrives, after, self.stream.uniform(arrives) * ceiling)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import platform
 from dataclasses import dataclass
 from functools import cache
 
@@ -16,10 +17,13 @@ from epirun.engine.writer import Code
 class Target:
     cpu: str
     features: str
-    width: int  # lanes: two or more registers' worth, so that their latencies overlap
+    width: int = 8  # lanes
 
 
-AVX2 = Target("haswell", "", 8)
+AVX2 = Target("haswell", "")
+
+# llvmlite's memory manager keeps constants beside the code, so x86 can address them directly.
+_NEAR_CONSTANTS = {"codemodel": "small", "reloc": "pic"} if platform.machine() == "x86_64" else {}
 
 
 @cache
@@ -30,7 +34,7 @@ def host() -> Target:
         features = llvm.get_host_cpu_features().flatten()
     except RuntimeError:  # LLVM cannot list them on every system; the CPU's name implies them
         features = ""
-    return Target(llvm.get_host_cpu_name(), features, 16 if "+avx512f" in features else 8)
+    return Target(llvm.get_host_cpu_name(), features)
 
 
 def optimised(code: Code, machine: llvm.TargetMachine) -> llvm.ModuleRef:
@@ -52,17 +56,18 @@ class Function:
     def __init__(self, code: Code, target: Target) -> None:
         host()
         machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-            cpu=target.cpu, features=target.features, opt=2, jit=True
+            cpu=target.cpu, features=target.features, opt=2, jit=True, **_NEAR_CONSTANTS
         )
         module = optimised(code, machine)
-        self._engine = llvm.create_mcjit_compiler(module, machine)
+        self._engine = llvm.create_mcjit_compiler(module, machine, use_lmm=True)
         self._engine.finalize_object()
         self._names = list(code.arguments)
         kinds = [
             ctypes.c_void_p if a.kind == POINTER else ctypes.c_int64
             for a in code.arguments.values()
         ]
-        self._call = ctypes.CFUNCTYPE(None, *kinds)(self._engine.get_function_address("kernel"))
+        self.address: int = self._engine.get_function_address("kernel")
+        self._call = ctypes.CFUNCTYPE(None, *kinds)(self.address)
 
     def __call__(self, **arguments: int) -> None:
         self._call(*(arguments[name] for name in self._names))

@@ -14,6 +14,7 @@ from epirun.engine.ir import POINTER, REAL, WORD, Value, fma, lesser, where
 from epirun.engine.jit import Function, Target
 from epirun.engine.langevin import with_demographic_noise
 from epirun.engine.memory import Cell, Rows
+from epirun.engine.normals import normals_function
 from epirun.engine.paths import Paths
 from epirun.engine.schemes import SCHEMES
 from epirun.engine.stepping import Stepper
@@ -27,6 +28,7 @@ from epirun.model.expr import Expr
 from epirun.model.system import System
 
 _ARGUMENTS = dict.fromkeys(["memory", "rings", "stack", "samples", "cancel", "steps_done"], POINTER)
+_ARGUMENTS |= {"normals": POINTER}  # the function that makes them
 _ARGUMENTS |= dict.fromkeys(["groups", "memory_rows", "ring_length", "sample_lanes"], WORD)
 _ARGUMENTS |= dict.fromkeys(["first_save", "stop_save", "stride", "steps", "draws"], WORD)
 
@@ -50,6 +52,7 @@ class Kernel:
         paths, brownian = write_kernel(system, scheme, target.width, summed)
         self.width, self.rows = target.width, paths.rows
         self.stack_rows = Brownian.stack_rows(len(brownian.names))
+        self.normals = normals_function(target).address if brownian.names else 0
         self.function = Function(paths.code, target)
 
 
@@ -69,6 +72,7 @@ def write_kernel(system: System, scheme: str, width: int, summed: bool) -> tuple
         brownian = Brownian(paths, increments, Rows(given["stack"]), summed)
         samples = code.offset(given["samples"], first_lane)
         _write_time_loop(paths, brownian, scheme, switches, samples)
+        paths.put_back()
     return paths, brownian
 
 
@@ -116,7 +120,7 @@ def _write_time_loop(
                 is_last, paths.input("@end"), fma((n + 1).cast("sitofp", REAL), step, start)
             )
             paths.past.record(n)
-            stepper.step(where(is_last, paths.input("@last_step"), step), end)
+            stepper.step(n, where(is_last, paths.input("@last_step"), step), end)
             for stop in stops:
                 stop.end_step()
             steps_done.set(steps_done.get() + 1)

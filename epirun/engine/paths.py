@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import reduce
 
 from epirun.engine.delays import Past
 from epirun.engine.formulas import Evaluator
@@ -18,6 +19,7 @@ from epirun.model.system import REGIME, System
 # A positive state is held here and not lost to underflow, since it may yet rebound.
 SMALLEST = 1e-290
 _REBOUNDED = 1e-100
+_REGISTERS = 16
 
 
 class Paths:
@@ -28,6 +30,11 @@ class Paths:
         self.rows: dict[str, int] = {}
         self.variables: dict[str, Cell] = {}
         self._memory = memory
+        # What every step changes is worked on in a local copy, which can live in a register.
+        busy = [f"value:{name}" for name in ("t", *system.states)]
+        busy += [f"twice_integral:{name}" for name in system.stored]
+        self._copies: dict[str, Cell] = {}
+        self._copies = {name: code.local(self.cell(name).get()) for name in busy[:_REGISTERS]}
         self.t = self.variable("t")
         for name in (*system.states, *system.processes, *system.settings):
             self.variable(name)
@@ -36,7 +43,20 @@ class Paths:
 
     def cell(self, name: str, kind: str = REAL) -> Cell:
         """It starts at zero."""
+        if name in self._copies:
+            return self._copies[name]
         return Cell(self._memory[self.rows.setdefault(name, len(self.rows))].address, kind)
+
+    def put_back(self) -> None:
+        """At the end of a call."""
+        copies, self._copies = self._copies, {}
+        for name, copy in copies.items():
+            self.cell(name).set(copy.get())
+
+    def rows_named(self, name: str, count: int) -> Rows:
+        first = len(self.rows)
+        self.rows.update({f"{name}:{k}": first + k for k in range(count)})
+        return Rows(self._memory[first].address)
 
     def variable(self, name: str) -> Cell:
         """A cell that formulas can name."""
@@ -100,9 +120,8 @@ class Paths:
             self.cell(f"peak:{name}").set(-math.inf)
         self.cell("extinct_since").set(math.inf)
 
-    def move(self, mask: Value, before: Evaluator, values: Mapping[str, Value]) -> Evaluator:
-        """Go on in time to `values`, adding the stretch to the time averages."""
-        new = {name: where(mask, value, before.values[name]) for name, value in values.items()}
+    def move(self, before: Evaluator, new: Mapping[str, Value]) -> Evaluator:
+        """Go on in time to the new values, adding the stretch to the time averages."""
         after = before.moved(new)
         for name, value in new.items():
             self.variables[name].set(value)
@@ -116,18 +135,19 @@ class Paths:
 
     def observe(self, at: Evaluator) -> None:
         """Look for peaks and extinction. Looking twice at the same moment changes nothing."""
-        t = at.values["t"]
-        for name, formula in self._stored.items():
-            peak = self.cell(f"peak:{name}")
-            highest = peak.get()
-            self.cell(f"peak_time:{name}").set(t, at(formula) > highest)
-            peak.set(greater(at(formula), highest))
+        t, since = at.values["t"], self.cell("extinct_since")
+        calm = [at(f) <= self.cell(f"peak:{name}").get() for name, f in self._stored.items()]
         if self.system.infected:
-            below = sum_of(at.values[s] for s in self.system.infected) < self.input(
-                "@extinct_below"
-            )
-            since = self.cell("extinct_since")
-            since.set(where(below, lesser(since.get(), t), math.inf))
+            infected = sum_of(at.values[state] for state in self.system.infected)
+            below = infected < self.input("@extinct_below")
+            calm.append(below ^ since.get().equals(math.inf))
+        with self.code.when(~reduce(lambda a, b: a & b, calm)):
+            for name, formula in self._stored.items():
+                higher = at(formula) > self.cell(f"peak:{name}").get()
+                self.cell(f"peak_time:{name}").set(t, higher)
+                self.cell(f"peak:{name}").set(at(formula), higher)
+            if self.system.infected:
+                since.set(where(below, lesser(since.get(), t), math.inf))
 
     def stored(self) -> list[Value]:
         """The system's stored values, then the regime if it has one."""

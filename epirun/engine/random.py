@@ -36,36 +36,35 @@ class Stream:
     """Draws advance the lanes in `mask`, or all of them without one."""
 
     def __init__(self, state: Sequence[Cell]) -> None:
-        self._state = state
+        self.state = state
 
-    def _words(self, count: int, mask: Value | None) -> list[Value]:
-        """xoshiro256++ (Blackman and Vigna, ACM Trans. Math. Softw. 47, 2021)."""
-        a, b, c, d = (cell.get() for cell in self._state)
+    def words(self, count: int, mask: Value | None) -> list[Value]:
+        """xoshiro256+, which Blackman and Vigna (ACM Trans. Math. Softw. 47, 2021) give for reals.
+
+        Its lowest three bits are weak, and are only ever the last bits of a number.
+        """
+        a, b, c, d = (cell.get() for cell in self.state)
         words = []
         for _ in range(count):
-            words.append(_rotate(a + d, 23) + a)
+            words.append(a + d)
             a, b, c, d = a ^ d ^ b, b ^ c ^ a, c ^ a ^ (b << 17), _rotate(d ^ b, 45)
-        for cell, word in zip(self._state, (a, b, c, d), strict=True):
+        for cell, word in zip(self.state, (a, b, c, d), strict=True):
             cell.set(word, mask)
         return words
 
     def uniform(self, mask: Value | None) -> Value:
-        return _from_one_to_two(self._words(1, mask)[0]) - 1
+        return _from_one_to_two(self.words(1, mask)[0]) - 1
 
     def exponential(self, mask: Value | None) -> Value:
-        return -log_of_normal(2 - _from_one_to_two(self._words(1, mask)[0]))
+        return -log_of_normal(2 - _from_one_to_two(self.words(1, mask)[0]))
 
     def normal(self, mask: Value | None) -> Value:
-        return self.normal_pair(1.0, mask)[0]
-
-    def normal_pair(self, variance: Value | float, mask: Value | None) -> tuple[Value, Value]:
         """Box and Muller (1958). The angle is in one quadrant, and two spare bits pick which."""
-        first, second = self._words(2, mask)
-        radius = sqrt(log_of_normal(2 - _from_one_to_two(first)) * (-2 * variance))
+        first, second = self.words(2, mask)
+        radius = sqrt(-2 * log_of_normal(2 - _from_one_to_two(first)))
         sine, cosine = sin_cos_of_small(fma(_from_one_to_two(second), math.pi / 2, -0.75 * math.pi))
-        signed = (radius.bits() ^ (second << 63)).from_bits()
-        upright = (second & 2).equals(0)
-        return signed * where(upright, cosine, sine), signed * where(upright, sine, cosine)
+        size = radius * where((second & 2**10).equals(0), cosine, sine)
+        return where((second & 2**11).equals(0), size, -size)
 
 
 def _rotate(word: Value, places: int) -> Value:

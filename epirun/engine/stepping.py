@@ -24,9 +24,9 @@ class Stepper:
         self.paths, self.scheme, self.brownian, self.stops = paths, scheme, brownian, stops
         self.code, self.system = paths.code, paths.system
 
-    def step(self, length: Value, end: Value) -> None:
+    def step(self, number: Value, length: Value, end: Value) -> None:
         paths, code, brownian = self.paths, self.code, self.brownian
-        brownian.draw(length)
+        brownian.draw(number, length)
         if not (self.stops or self.scheme.controls_step):
             self._attempt(paths.alive(), end)
             return
@@ -69,7 +69,8 @@ class Stepper:
         moved = {"t": end, **processes.advance(system, before, h, dW)}
         x = {state: start.values[state] for state in system.states}
         step = Step(x, start.values["t"], h, dW, start, start.moved(moved))
-        accepted, x = self._judge(lanes, step, self.scheme.propose(step))
+        judged, new = self._judge(lanes, step, self.scheme.propose(step), moved, before)
+        accepted, x = judged, {state: new[state] for state in system.states}
         if system.rough:
             kicks.append(langevin.kick(system, step.end.moved(x), dW, ~noise_first))
             langevin.refuse_negative_rates(paths, kicks[1].rates, accepted)
@@ -80,7 +81,9 @@ class Stepper:
         if system.rough:
             paths.tally("boundary_hits", accepted & (kicks[0].scaled | kicks[1].scaled))
             paths.cell("noise_first").set(where(noise_first, 0, 1), accepted)
-        after = paths.move(accepted, before, x | moved)
+        if accepted is not judged:
+            new = {name: where(accepted, v, before.values[name]) for name, v in (new | x).items()}
+        after = paths.move(before, new)
         paths.observe(after)
         for stop in self.stops:
             stop.passed(accepted, h, before, after)
@@ -95,16 +98,24 @@ class Stepper:
                 accepted &= ~(overshot & (h > _EVENT_RESOLUTION * self.paths.input("@step")))
         return accepted
 
-    def _judge(self, lanes: Value, step: Step, proposal: Proposal) -> tuple[Value, States]:
-        """Nearly always all is well, and one branch skips everything else."""
+    def _judge(
+        self, lanes: Value, step: Step, proposal: Proposal, moved: States, before: Evaluator
+    ) -> tuple[Value, States]:
+        """The lanes that take the proposal, and every lane's values afterwards.
+
+        Nearly always all is well in every lane, and one branch skips everything else.
+        """
         code, guarded = self.code, self.system.nonnegative
-        finite = _size(proposal.x) < LARGEST
-        sound = reduce(lambda a, b: a & b, proposal.conditions, finite)
         values = [stage[state] for stage in (proposal.x, *proposal.stages) for state in guarded]
         lowest = reduce(lesser, values) if values else code.constant(1)
+        accurate = reduce(lambda a, b: a & b, proposal.conditions, lanes)
         accepted = code.local(lanes)
-        x = {state: code.local(value) for state, value in proposal.x.items()}
-        with code.when(lanes & ~(sound & (lowest >= SMALLEST))):
+        x = {name: code.local(value) for name, value in (proposal.x | moved).items()}
+        with code.when(
+            ~(accurate & (lowest >= SMALLEST) & (self.scheme.size(proposal.x) < LARGEST))
+        ):
+            finite = _size(proposal.x) < LARGEST
+            sound = accurate & finite
             if self.scheme.controls_step:
                 # Growth from nothing looks abrupt however short the piece, and t would stop moving.
                 instant = step.h <= self.paths.input("@tolerance")
@@ -121,6 +132,8 @@ class Stepper:
                 old, new = step.x[state], proposal.x[state]
                 sinking = taken & (new >= 0) & (old < 1e40 * SMALLEST)
                 x[state].set(self.paths.held(state, sinking, old, settled[state]))
+            for name, cell in x.items():
+                cell.set(before.values[name], ~taken)
         return accepted.get(), {state: cell.get() for state, cell in x.items()}
 
     def _controlled(

@@ -77,6 +77,10 @@ class Code:
         self._globals[name] = f"declare {result} @{name}({types})"
         return f"@{name}"
 
+    def call(self, function: Value, *args: Value) -> None:
+        """Call a function that is already compiled."""
+        self.write(f"call void {function.name}({listed(args)})")
+
     def offset(self, address: Value, index: Value | int) -> Value:
         at = index if isinstance(index, Value) else self.constant(index, WORD, False)
         return self.pure(POINTER, at.wide, f"getelementptr double, {address}, {at}", address, at)

@@ -51,7 +51,7 @@ def test_without_reversion_ou_is_brownian_motion():
 @pytest.mark.parametrize("step", [2, 0.1])
 @pytest.mark.parametrize("volatility", [0.5, 2.5])
 def test_cir_has_its_exact_mean_and_variance_at_any_step(step, volatility):
-    b, _ = ends(process("cir", 1, 1, volatility), step, paths=100_000)
+    b, _ = ends(process("cir", 1, 1, volatility), step, paths=100_000 * int(1 + 2 * step))
     assert b.min() >= 0
     assert_moments(b, 1, volatility**2 / 2 * (1 - np.exp(-4)))
 

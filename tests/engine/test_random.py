@@ -1,5 +1,8 @@
 """The generator, and the normal draws that paths get from it."""
 
+import itertools
+import math
+
 import numpy as np
 import pytest
 from engine.helpers import assert_mean, in_kernel, run, scenario
@@ -17,7 +20,7 @@ def xoshiro(state):
 
     s = list(state)
     while True:
-        yield turned(s[0] + s[3] & ALL_BITS, 23) + s[0] & ALL_BITS
+        yield s[0] + s[3] & ALL_BITS
         shifted = s[1] << 17 & ALL_BITS
         for target, source in ((2, 0), (3, 1), (1, 2), (0, 3)):
             s[target] ^= s[source]
@@ -25,18 +28,46 @@ def xoshiro(state):
         s[3] = turned(s[3], 45)
 
 
-def test_the_generator_is_xoshiro256_plus_plus():
+def test_the_generator_is_xoshiro256_plus():
     states = np.array(first_words(np.full(8, 5), np.arange(8), "brownian"))
     states[:, 0] = 1, 2, 3, 4
 
     def draws(*words):
         stream = Stream([word.code.local(word.bits()) for word in words])
-        return [word.from_bits() for _ in range(10) for word in stream._words(2, None)]
+        return [word.from_bits() for _ in range(10) for word in stream.words(2, None)]
 
     found = in_kernel(draws, *states.view(float)).view(np.uint64)
-    assert found[0, 0] == (5 << 23) + 1
+    assert found[0, 0] == 1 + 4
     for state, words in zip(states.T.tolist(), found.T.tolist(), strict=True):
         assert words == [word for word, _ in zip(xoshiro(state), words, strict=False)]
+
+
+def box_muller(sizes, angles, split):
+    """Four normal numbers from three words, with the standard library's functions."""
+    u1, u2 = ((half + 0.5) / 2**32 for half in divmod(sizes, 2**32))
+    share = split % 2**52 / 2**52
+    for pair, (part, turn) in enumerate(
+        zip((share, 1 - share), divmod(angles, 2**32), strict=True)
+    ):
+        radius = math.sqrt(-2 * math.log(u1 * u2) * part) * (-1) ** (split >> 63 - pair & 1)
+        angle = (turn / 2**32 - 0.5) * math.pi / 2
+        sides = radius * math.cos(angle), radius * math.sin(angle)
+        yield from sides[:: -1 if split >> 61 - pair & 1 else 1]
+
+
+def test_draws_are_the_exact_transform_of_the_generators_words(draws):
+    for path in range(20):
+        state = first_words(np.array([1]), np.array([path]), "brownian")
+        words = xoshiro(int(word[0]) for word in state)
+        exact = [z for _ in range(750) for z in box_muller(next(words), next(words), next(words))]
+        np.testing.assert_allclose(draws[:, path].T.ravel(), exact, rtol=0, atol=1e-9)
+
+
+def test_the_four_draws_that_share_a_logarithm_are_independent(draws):
+    fours = draws.transpose(1, 2, 0).reshape(-1, 4)
+    for i, j in itertools.combinations(range(4), 2):
+        cells = np.histogram2d(*stats.norm.cdf(fours[:, [i, j]]).T, bins=20, range=[[0, 1]] * 2)[0]
+        assert stats.chisquare(cells.ravel()).pvalue > 1e-4
 
 
 def test_no_two_seeds_paths_or_uses_share_a_state():

@@ -72,7 +72,12 @@ class Auto(Scheme):
         f_end = self.slopes(step.end.moved(self.in_domain(predicted)))
         x = {state: fma(f_end[state], half, z[state]) for state in z}
 
-        conditions = self._conditions(step, x, predicted, list(variances.values()))
+        judged = x
+        if self.system.processes:
+            # Halving a step because of a process's own draw would bias the process.
+            unmoved = step.start.moved(self.in_domain(predicted), t=step.end.values["t"])
+            judged = {state: fma(f, half, z[state]) for state, f in self.slopes(unmoved).items()}
+        conditions = self._conditions(step, judged, predicted, list(variances.values()))
         return Proposal(x, conditions, [predicted])
 
     def _conditions(
@@ -80,7 +85,7 @@ class Auto(Scheme):
     ) -> list[Value]:
         speeds = [step.start(process.reversion) for process in self.system.processes.values()]
         correction = sum_of(abs(x[state] - predicted[state]) for state in x)
-        size = sum_of(abs(value) for value in x.values())
+        size = self.size(x)
         if len(self.system.nonnegative) < len(x):
             size += sum_of(abs(value) for value in step.x.values())  # in case x' is near zero
         return [

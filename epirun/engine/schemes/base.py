@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from epirun.engine.formulas import Evaluator
-from epirun.engine.ir import Value, greater, where
+from epirun.engine.ir import Value, greater, sum_of, where
 from epirun.model.calculus import derivative
-from epirun.model.expr import ZERO, Expr, walk
+from epirun.model.expr import ARITHMETIC, ZERO, Expr, walk
 from epirun.model.system import System
 from epirun.model.transforms import ito_drift
 
@@ -49,8 +49,14 @@ class Scheme(ABC):
     def slopes(self, at: Evaluator) -> States:
         return {state: at(drift) for state, drift in self.drift.items()}
 
+    def size(self, x: States) -> Value:
+        """The sum of the states' sizes, unless a non-negative one is negative."""
+        return sum_of(v if s in self.system.nonnegative else abs(v) for s, v in x.items())
+
     def in_domain(self, x: States) -> States:
         """For evaluating a stage: a step that needs this is accepted only as it lands on zero."""
+        if all(part.op in (*ARITHMETIC, "num", "sym") for part in walk(self.drift.values())):
+            return x  # such a drift is smooth across zero
         return {s: greater(v, 0) if s in self.system.nonnegative else v for s, v in x.items()}
 
     def resolves_drift(self, step: Step, limit: float) -> list[Value]:
@@ -78,4 +84,6 @@ def at_most(rates: list[Value], h: Value, limit: float) -> list[Value]:
     fastest = h.code.constant(0)
     for rate in sorted(rates, key=lambda rate: not rate.fixed):
         fastest = greater(rate, fastest)
+    if fastest.fixed:
+        return [h <= where(fastest < math.inf, limit / fastest, math.inf)]
     return [(fastest * h <= limit) | (fastest > 1e308)]
