@@ -98,7 +98,7 @@ class Search:
         return float(max(sizes, key=abs)) or 1.0
 
     def _growth(self, values: Array, effort: float) -> Growth:
-        """Values that the config would refuse, such as a share above 1, get that as their reason."""
+        """A value that the config would refuse gets that refusal as its reason."""
         growth, allowed = Growth.unknown(Reasons(len(values))), np.ones(len(values), dtype=bool)
         try:
             swept = self._swept(values)

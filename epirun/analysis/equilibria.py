@@ -68,7 +68,8 @@ class Equilibria:
         found: list[list[Equilibrium]] = [[] for _ in states]
         described = self._describe("endemic" if free else None, flat, cases, neutral)
         for case, one in zip(cases, described, strict=True):
-            if one.is_isolated or all(other.is_isolated for other in found[case]):
+            is_new = one.is_isolated or all(other.is_isolated for other in found[case])
+            if is_new and not one.counting.all():
                 found[case].append(one)
         return found
 
@@ -121,7 +122,7 @@ class Equilibria:
         growth = (
             (np.abs(1 + run.step * rates) - 1) / run.step if run.system.discrete else rates.real
         )
-        leading = growth[neutral:].max(initial=-np.inf)
+        leading = growth[neutral:].max() if neutral < len(growth) else 0.0
         shown = 1 + run.step * rates if run.system.discrete else rates
         shown = shown[np.lexsort((-shown.imag, -growth))][: max(len(x), 2 * bool(self._lags))]
         if abs(leading) <= rounding:

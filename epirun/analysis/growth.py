@@ -25,11 +25,11 @@ _SMALL_BLOCK = 60  # operations
 _RESOLUTION = 0.2  # the step times the fastest rate
 _RELAXATIONS = 40  # the run's length times the slowest rate
 _FEWEST_STEPS, _MOST_STEPS = 1024, 10_000_000  # of one path
-_PRECISION = 1.5e-3  # the error aimed at, as a share of the block's typical rate
+_PRECISION = 1.2e-3  # the error aimed at, as a share of the block's typical rate
 _ROUNDING = 1e-11
 _STRETCH = 800  # steps, each of which can change the size by a factor of about e^0.3
 _FIRST_STRETCH_OF_A_MAP = 16
-_ROUNDS = 3
+_ROUNDS = 4
 _QUADRATURE = 1e-4  # relative error of a mean over a period that has edges
 
 
@@ -162,7 +162,10 @@ def _refined(
             found = measure(block, points, plan, workers, split=2)
             # At first order or better, this is at least the error of the shorter step.
             step_error = found.gap_to(measure(block, points, plan, workers, draws=2))
-            attainable = np.maximum(target, found.stderr * np.sqrt(plan.steps / most))
+            attainable = np.maximum(
+                np.clip(found.stderr, target / 10, target),
+                found.stderr * np.sqrt(plan.steps / most),
+            )
             if np.all(3 * step_error < attainable):
                 step_error *= 2  # the longer step will do
                 break

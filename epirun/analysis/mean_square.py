@@ -2,11 +2,14 @@
 
 With dx = A x dt + sum B x dW, the matrix M = E x x' follows dM/dt = A M + M A' + sum B M B'
 (Khasminskii, Stochastic Stability of Differential Equations, chapter 6). For the Euler-Maruyama
-map x -> A x + sqrt(h) sum B x z it follows M -> A M A' + h sum B M B'.
+map x -> A x + sqrt(h) sum B x z it follows M -> A M A' + h sum B M B'. With regimes there is
+one M for each, coupled by the generator (Mao and Yuan, Stochastic Differential Equations with
+Markovian Switching).
 """
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,12 +20,13 @@ from epirun.analysis.equilibria import Equilibrium
 from epirun.analysis.long_run import typical_sizes
 from epirun.analysis.partial import NotApplicableError
 from epirun.analysis.rewriting import Vector, at_points
-from epirun.model.expr import ZERO
+from epirun.model.calculus import derivative
+from epirun.model.expr import ZERO, Expr, apply
 from epirun.model.numeric import Array
-from epirun.model.system import REGIME, System
-from epirun.model.transforms import ito_drift
+from epirun.model.system import REGIME, VARIATE, System
+from epirun.model.transforms import ito_drift, mean_over_mark
 
-_MOST_STATES = 30
+_MOST_MOMENTS = 900
 _ROUNDING = 1e-11
 
 
@@ -49,29 +53,25 @@ class MeanSquare:
     def __init__(self, drift: Drift, whole: System) -> None:
         """`whole` still has the noise terms that are set to zero."""
         self.drift, self.run, self.system = drift, drift.run, drift.run.system
-        kept = list(whole.states)
-        driven = {*whole.infected, *(state for column in whole.noise.values() for state in column)}
-        for _ in whole.states:
-            used = {n for s in kept for f in whole.terms(s).values() for n in f.names if n != s}
-            if all(state in driven | used for state in kept):
-                break
-            kept = [state for state in kept if state in driven | used]
-        self.states = tuple(kept) or whole.states
+        # Then the mean follows the drift, whose stability covers the states that are left out.
+        self._mean_follows_drift = not (whole.regimes or whole.jumps or whole.stratonovich)
+        self.states = _active_states(whole) if self._mean_follows_drift else whole.states
+        self._regimes = len(whole.regimes.shares) if whole.regimes else 1
 
     @cached_property
     def _obstacle(self) -> str | None:
         system = self.system
-        formulas = [f for state in self.states for f in system.terms(state).values()]
-        names = frozenset().union(*(formula.names for formula in formulas))
+        slopes = [derivative(c, VARIATE.value) for j in system.jumps for c in j.change.values()]
         present = {
-            "`regimes`": REGIME.value in names,
-            "coefficients that change with `t`": "t" in names,
-            "a mean-reverting parameter": bool(system.processes),
-            "`jumps`": bool(system.jumps),
-            "recurring `events`": bool(system.events),
-            "a delay": bool(system.lags()),
+            "coefficients that change with `t`": self.run.period is not None or self.run.obstacle,
+            "a mean-reverting parameter": system.processes,
+            "jumps that are not linear in their mark": any(
+                VARIATE.value in s.names for s in slopes
+            ),
+            "recurring `events`": system.events,
+            "a delay": system.lags(),
             "`demography`": system.demography != "none",
-            f"more than {_MOST_STATES} states": len(self.states) > _MOST_STATES,
+            "so many states": len(self.states) ** 2 * self._regimes > _MOST_MOMENTS,
         }
         found = " or ".join(name for name, has in present.items() if has)
         return f"The second-moment test is not made for a model with {found}." if found else None
@@ -80,63 +80,103 @@ class MeanSquare:
         """Each equilibrium at the sweep point that goes with it."""
         if self._obstacle or not equilibria:
             return [Moments(note=self._obstacle)] * len(equilibria)
-        system, states, size = self.system, self.states, len(self.states)
+        system, states = self.system, self.states
         x = np.array([one.state for one in equilibria])
-        values = at_points(self.run.inputs, points) | dict(zip(system.states, x.T, strict=True))
-        drift = ito_drift(system)
-        A = Vector([drift[state] for state in states], states, system.infected).jacobian(values)
-        sizes = [column.get(state, ZERO) for column in system.noise.values() for state in states]
-        noise = Vector(sizes, states, system.infected)
-        B = noise.jacobian(values).reshape(len(x), -1, size, size)
+        inputs = at_points(self.run.inputs, points) | dict(zip(system.states, x.T, strict=True))
+        values = {name: column[:, None] for name, column in inputs.items()}
+        values[REGIME.value] = np.arange(1.0, self._regimes + 1)
+        columns = _as_diffusion(system)
+        terms = Vector([c.get(s, ZERO) for c in columns for s in states], states, system.infected)
+        shape = (len(x), self._regimes, len(columns), len(states))
+        slopes = terms.jacobian(values).reshape(*shape, len(states))
+        # The equilibrium is known to a few rounding errors, and so are the terms there.
         own = self.drift.among(states)
-        # The equilibrium is known to a few rounding errors, and so is the noise there.
-        allowed = 1e-9 * np.einsum("pkij,pj->pki", np.abs(B), np.abs(x[:, own]))
-        left = np.abs(noise.value(values)).reshape(len(x), -1, size)
-        vanishes = ((left == 0) | (left <= allowed)).all(axis=(1, 2))
+        allowed = 1e-9 * np.einsum("prkij,pj->prki", np.abs(slopes), np.abs(x[:, own]))
+        allowed = np.nan_to_num(allowed) + 1e-9 * terms.gross(values).reshape(shape)
+        moves = np.abs(terms.value(values)).reshape(shape) > allowed
+        moves[:, :, 0] &= ~self.drift.tallies[own]
+        rates = [f for row in system.regimes.generator for f in row] if system.regimes else [ZERO]
+        generators = Vector(rates, ()).value(values)[:, 0].reshape(-1, *[self._regimes] * 2)
         units = typical_sizes(x)[:, own]
-        return [self._one(*each) for each in zip(equilibria, A, B, units, vanishes, strict=True)]
+        each = zip(equilibria, slopes, generators, units, moves.any(axis=(1, 2, 3)), strict=True)
+        return [self._one(*arguments) for arguments in each]
 
-    def _one(self, at: Equilibrium, A: Array, B: Array, units: Array, vanishes: bool) -> Moments:
+    def _one(
+        self, at: Equilibrium, slopes: Array, generator: Array, units: Array, moves: bool
+    ) -> Moments:
+        """`slopes` holds, for each regime, A and then each B."""
         if at.stability.eigenvalues is None:
             return Moments(note=at.stability.note)
         h, discrete = self.run.step, self.system.discrete
-        method = _lyapunov_method(self.states, A, h) if discrete and np.isfinite(A).all() else None
-        if not vanishes:
+        method = _lyapunov_method(self.states, slopes[0, 0], h) if discrete else None
+        if moves:
             return Moments(note="The noise does not vanish at this equilibrium.", method=method)
-        if not (np.isfinite(A).all() and np.isfinite(B).all()):
+        if not np.isfinite(slopes).all():
             return Moments(note="The noise cannot be differentiated here.", method=method)
-        A, B = (matrix * units / units[:, None] for matrix in (A, B))
-        A, B = _without_neutral_directions(A, B) if at.neutral else (A, B)
-        if not len(A):
+        slopes = slopes * units / units[:, None]
+        slopes = _without_neutral_directions(slopes) if at.neutral else slopes
+        if not slopes.size:
             return Moments(note="Nothing moves near this equilibrium.", method=method)
-        identity = np.eye(len(A))
-        operator = _kron(A, identity) + _kron(identity, A) + sum(_kron(b, b) for b in B)
-        rates = np.linalg.eigvals(operator + h * _kron(A, A) if discrete else operator)
+        rates = np.linalg.eigvals(_second_moment_operator(slopes, generator, h * discrete))
         growth = float(np.abs(1 + h * rates).max() if discrete else rates.real.max())
         excess = (growth - 1) / h if discrete else growth
-        if excess > _ROUNDING * np.abs(rates).max() or at.stability.stable is False:
-            stable = False
-        elif excess < -_ROUNDING * np.abs(rates).max() and at.stability.stable:
-            stable = True
-        else:
-            return Moments(None, growth, "The second moments are on the edge of stability.", method)
-        return Moments(stable, growth, None, method)
+        mean_is_unstable = self._mean_follows_drift and at.stability.stable is False
+        if excess > _ROUNDING * np.abs(rates).max() or mean_is_unstable:
+            return Moments(False, growth, None, method)
+        if excess < -_ROUNDING * np.abs(rates).max() and at.stability.stable is not None:
+            return Moments(True, growth, None, method)
+        return Moments(None, growth, "The second moments are on the edge of stability.", method)
+
+
+def _active_states(system: System) -> tuple[str, ...]:
+    """Without those that have no noise and feed nothing back."""
+    kept = system.states
+    driven = {*system.infected, *(state for column in system.noise.values() for state in column)}
+    while True:
+        used = driven.union(*(f.names - {s} for s in kept for f in system.terms(s).values()))
+        if used.issuperset(kept):
+            return kept or system.states
+        kept = tuple(state for state in kept if state in used)
+
+
+def _as_diffusion(system: System) -> list[Mapping[str, Expr]]:
+    """The drift, then each noise, of the Ito diffusion with the same first two moments."""
+    drift, noise = ito_drift(system), list(system.noise.values())
+    for jump in system.jumps:
+        means = {state: mean_over_mark(change, jump) for state, change in jump.change.items()}
+        drift |= {state: drift[state] + jump.rate * mean for state, mean in means.items()}
+        noise.append({state: apply("sqrt", jump.rate) * mean for state, mean in means.items()})
+        spread = apply("sqrt", jump.rate / (12 if jump.variate == "uniform" else 1))
+        noise.append({s: spread * derivative(c, VARIATE.value) for s, c in jump.change.items()})
+    return [drift, *noise]
+
+
+def _second_moment_operator(slopes: Array, generator: Array, h: float) -> Array:
+    """For a map with step h, the moments are multiplied by the identity plus h times this."""
+    identity = np.eye(slopes.shape[-1])
+    size = identity.size
+    operator = _kron(generator.T, np.eye(size))
+    for regime, (A, *noise) in enumerate(slopes):
+        own = slice(regime * size, (regime + 1) * size)
+        operator[own, own] += _kron(A, identity) + _kron(identity, A) + h * _kron(A, A)
+        operator[own, own] += sum(_kron(B, B) for B in noise)
+    return operator
 
 
 def _kron(a: Array, b: Array) -> Array:
-    return np.asarray((a[:, None, :, None] * b[None, :, None, :]).reshape(a.size, a.size))
+    return np.asarray((a[:, None, :, None] * b[None, :, None, :]).reshape(len(a) * len(b), -1))
 
 
-def _without_neutral_directions(A: Array, B: Array) -> tuple[Array, Array]:
+def _without_neutral_directions(slopes: Array) -> Array:
     """Deviations that keep the conserved totals, apart from those that stay as they are."""
     for transposed in (False, True):
-        if len(A):
-            matrices = [m.T if transposed else m for m in (A, *B)]
+        if size := slopes.shape[-1]:
+            matrices = [m.T if transposed else m for m in slopes.reshape(-1, size, size)]
             scaled = [m / (np.abs(m).max() or 1) for m in matrices]
             directions, sizes, _ = np.linalg.svd(np.hstack(scaled), full_matrices=False)
             basis = directions[:, sizes > 1e-12]
-            A, B = basis.T @ A @ basis, basis.T @ B @ basis
-    return A, B
+            slopes = basis.T @ slopes @ basis
+    return slopes
 
 
 def _lyapunov_method(states: tuple[str, ...], jacobian: Array, h: float) -> LyapunovMethod:

@@ -51,7 +51,8 @@ def find_zeros(
 
         resting = np.all(np.abs(f) <= 1e-12 * gross, axis=1)
         small = np.all(np.abs(step) <= _TOLERANCE * np.abs(here) + negligible[active], axis=1)
-        nearly = np.all((np.abs(f) <= 1e-7 * gross) | (np.abs(here) <= negligible[active]), axis=1)
+        slack = np.nan_to_num(np.abs(jacobian)).sum(axis=2) * negligible[active]
+        nearly = np.all(np.abs(f) <= 1e-7 * gross + slack, axis=1)
         settled = resting | (
             small & nearly & (damping[active] <= 1e-6 * field.speed[cases[active]])
         )

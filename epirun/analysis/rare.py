@@ -58,7 +58,30 @@ def obstacles(run: LongRun, free: DiseaseFree) -> Reasons:
         text = "The noise or jumps of the infected states cannot be differentiated at zero."
         reasons.add(infection.not_smooth(others), text)
     reasons.include(free.equilibrium.reasons, free.drift.case_of)
+    reasons.include(_never_forgetting(run))
     return reasons
+
+
+def _never_forgetting(run: LongRun) -> Reasons:
+    """Where paths keep different fates for ever, they have no common rate."""
+    reasons = Reasons(run.points)
+    for name, process in run.system.processes.items():
+        wanders = run.is_ever_nonzero(process.volatility) & ~run.is_ever_nonzero(process.reversion)
+        reasons.add(wanders, f"`{name}` does not revert, so it has no long-run law.")
+    if regimes := run.system.regimes:
+        visited = np.stack([run.is_ever_nonzero(apply("max", s - 1e-9, 0)) for s in regimes.shares])
+        links = np.array([[run.is_ever_nonzero(rate) for rate in row] for row in regimes.generator])
+        apart = visited.T[:, None] & visited.T[:, :, None] & ~_reach(np.moveaxis(links, -1, 0))
+        reasons.add(apart.any(axis=(1, 2)), "Paths end in `regimes` that never reach each other.")
+    return reasons
+
+
+def _reach(links: Array) -> Array:
+    """Which nodes of a graph lead to which, in any number of steps."""
+    reach = links + np.eye(links.shape[-1])
+    for _ in range(links.shape[-1].bit_length()):
+        reach = np.sign(reach @ reach)
+    return np.asarray(reach > 0)
 
 
 def blocks(run: LongRun, free: DiseaseFree) -> list[Block]:
@@ -177,11 +200,9 @@ def _with_resting_states_held(system: System) -> System:
 def _groups(system: System) -> list[tuple[str, ...]]:
     """The strongly connected components of the infected states."""
     states = system.infected
-    feeds = [_sources(system, state) | {state} for state in states]
-    reach = np.array([[other in sources for other in states] for sources in feeds], dtype=float)
-    for _ in range(len(states).bit_length()):
-        reach = np.sign(reach @ reach)
-    groups = (tuple(states[i] for i in np.flatnonzero(row)) for row in reach * reach.T)
+    feeds = [_sources(system, state) for state in states]
+    reach = _reach(np.array([[other in sources for other in states] for sources in feeds]))
+    groups = (tuple(states[i] for i in np.flatnonzero(row)) for row in reach & reach.T)
     return list(dict.fromkeys(groups))
 
 

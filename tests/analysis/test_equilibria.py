@@ -184,3 +184,36 @@ def test_the_centre_of_a_linearised_run(config):
     ]:
         with pytest.raises(InputError, match=words):
             centre("endemic", **keys)
+
+
+def test_second_moments_under_regimes(analyse):
+    """A spell of growth can make the second moment explode while every path dies out."""
+    generator = np.array([[-0.2, 0.2], [0.5, -0.5]])
+    rates, regimes = {"b": [0.1, 1.5], "g": 1}, {"generator": generator.tolist()}
+    found = analyse(SIS, START, parameters=rates, regimes=regimes)
+    (free,) = found["equilibria"]
+    exact = np.linalg.eigvals(generator + 2 * np.diag([-0.9, 0.5])).max()
+    assert free["mean_square_rate"] == approx(exact) and exact > 0
+    assert (free["stable"], free["mean_square_stable"]) == (True, False)
+    moving = analyse(SIS, START, parameters={"b": [2, 3], "g": 1}, regimes=regimes)
+    assert moving["equilibria"][1]["mean_square_stable"] is None
+
+
+def test_second_moments_under_jumps(analyse):
+    mark = {"distribution": "uniform", "low": 0, "high": 1}
+    jumps = [{"rate": 0.3, "change": {"I": "mark*I"}, "mark": mark, "compensated": False}]
+    (free,) = analyse({"I": "-I"}, {"I": 1}, model={"jumps": jumps})["equilibria"]
+    assert free["mean_square_rate"] == approx(-2 + 0.3 * (7 / 3 - 1))
+    assert free["mean_square_stable"] is True
+
+
+def test_everyone_ends_infected_without_recovery(analyse):
+    found = analyse({"S": "-S*I", "I": "S*I"}, START)
+    assert kinds(found) == [("disease-free", False), ("endemic", True)]
+    assert found["equilibria"][1]["state"] == {"S": 0, "I": approx(1)}
+    assert found["R0"] is None and found["verdict"] == "persistence"
+
+
+def test_no_equilibrium(analyse):
+    found = analyse({"X": "1"}, {"X": 1}, "")
+    assert found["equilibria"] is None and "No equilibrium" in found["notes"]["equilibria"]

@@ -196,6 +196,19 @@ def test_a_guard_against_an_empty_state_is_seen_through(facts):
             "`jumps`",
         ),
         ("-I", {"events": [{"every": 5, "set": {"I": 0}}]}, "removed the whole infection"),
+        (
+            "b*I",
+            {"parameters": {"b": {"process": "ou", "mean": 1, "reversion": 0, "volatility": 1}}},
+            "does not revert",
+        ),
+        (
+            "b*I",
+            {
+                "parameters": {"b": [0, 1, -1]},
+                "regimes": {"generator": [[-2, 1, 1], [0, 0, 0], [0, 0, 0]], "start": 1},
+            },
+            "never reach each other",
+        ),
         ("exp(-t/50)*I - 0.5*I", {}, "no period"),
         ("sin(t)*I - 0.5*I", {"period": 5}, "do not repeat"),
         ("b*I - I", {"parameters": {"b": {"table": "day,b\n0,1\n100,2\n"}}}, "table"),
