@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: test lint reproduce-all bench wheel-check
+.PHONY: test lint reproduce-all bench docs wheel-check
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -26,6 +26,10 @@ reproduce-all: .venv/ready
 
 bench: .venv/bench-ready
 	$(BIN)/python -m benchmarks
+
+docs: .venv/ready
+	$(BIN)/epirun schema > docs/epirun.schema.json
+	$(BIN)/python docs/draw_images.py
 
 wheel-check: .venv/ready
 	bash .ci/try-wheel

@@ -1,4 +1,7 @@
 title: A stochastic SEI1I2RQ epidemic model with infectious latent period
+citation: >-
+  Cao, Zhang, Liu, Jiang. A stochastic SEI1I2RQ epidemic model with infectious latent period.
+  J. Shanxi Univ. (Nat. Sci.) 47(4):704-716, 2024. doi:10.13451/j.sxu.ns.2023129
 model: seiirq
 parameters: {b: 0.3, m: 0.9, eta1: 0.8, mu1: 0.4, mu2: 0.6, r2: 0.8}
 initial: {S: 1.5, E: 0.9, I1: 0.5, I2: 0.5}
@@ -6,14 +9,14 @@ time: {end: 200, step: 0.01, save: 0.25}
 burn_in: 100
 seed: 1
 paths: 400
-keep: 5
+keep: 100
 assumptions:
   - The equations are read in Itô's sense.
   - R and Q feed nothing back, and the theorems leave them out. Here mu3 = 0.5 and both start at 0.
   - >-
     The paper gives no time span or step. Runs go to t = 200 (fig3: 600) in steps of at most 0.01,
     with time averages from t = 100 (fig3: 400). The panels show the part in which things change.
-  - The scenario `noise-sweep` and its figure are additions, not the paper's.
+  - The scenario noise-sweep and its figure are additions, not the paper's.
 scenarios:
   fig1-weak:
     title: weak noise
@@ -68,17 +71,13 @@ figures:
     title: "R₀ > 1 with strong noise: the infection dies out"
     caption: >-
       With σ₂ = σ₃ = σ₄ = 2 the deterministic solution settles at the endemic equilibrium, while the
-      three paths shown lose the infection and S rises to A/d = 80. On the way, brief outbreaks can
-      overshoot the top of the axes.
+      three paths shown lose the infection and S rises to A/d = 80. On the way there can be brief
+      outbreaks.
     show: paths
     paths: 3
     scenarios: fig3
     time: [0, 150]
-    panels:
-      - {states: S}
-      - {states: E, range: [-0.6, 15]}
-      - {states: I1, range: [-0.16, 4]}
-      - {states: I2, range: [-0.4, 10]}
+    states: [S, E, I1, I2]
   growth-against-noise:
     title: How much noise ends the infection? (σ₂ = σ₃ = σ₄ = s)
     caption: >-
@@ -95,3 +94,77 @@ figures:
           - &criterion {value: R0s < 1, label: Theorem 5 applies from here}
           - {value: theorem5_rate_bound, label: Theorem 5's bound}
       - {value: extinct, lines: [*zero, *example, *criterion]}
+claims:
+  - id: cao-1
+    says: The example of figure 1 has R0 < 1.
+    scenarios: fig1-weak
+    test: R0 < 1
+    expect: confirmed
+  - id: cao-2
+    says: Figure 1 meets the conditions of Theorem 2.
+    scenarios: [fig1-weak, fig1-strong]
+    test: [theorem2_R0, theorem2_sigma2, theorem2_sigma3, theorem2_sigma4]
+    expect: confirmed
+  - id: cao-3
+    says: Figure 1 stays within the bound of Theorem 2, and further out with more noise.
+    test:
+      - value: &from_disease_free average((S - disease_free.S)^2 + E^2 + I1^2 + I2^2)
+        scenarios: fig1-weak
+        name: weak_distance
+      - {value: *from_disease_free, scenarios: fig1-strong, name: strong_distance}
+      - {holds: weak_distance < theorem2_bound, scenarios: fig1-weak}
+      - {holds: weak_distance < strong_distance < theorem2_bound, scenarios: fig1-strong}
+    note: Distance is the long-run mean squared distance from the equilibrium.
+    expect: confirmed
+  - id: cao-4
+    says: The example of figure 2 has R0 > 1.
+    scenarios: fig2-weak
+    test:
+      - R0 > 1
+      - value: [endemic.S, endemic.E, endemic.I1, endemic.I2]
+    expect: confirmed
+  - id: cao-5
+    says: Figure 2 stays within the bound of Theorem 3, and further out with more noise.
+    test:
+      - value: &from_endemic
+          average((S - endemic.S)^2 + (E - endemic.E)^2 + (I1 - endemic.I1)^2 + (I2 - endemic.I2)^2)
+        scenarios: fig2-weak
+        name: weak_distance
+      - {value: *from_endemic, scenarios: fig2-strong, name: strong_distance}
+      - {holds: weak_distance < theorem3_bound, scenarios: fig2-weak}
+      - {holds: weak_distance < strong_distance < theorem3_bound, scenarios: fig2-strong}
+    note: The condition of Theorem 4 fails in both cases; the paper does not claim it there.
+    expect: confirmed
+  - id: cao-6
+    says: In figure 3, R0 > 1 and the deterministic solution settles at the endemic equilibrium.
+    scenarios: fig3
+    test:
+      - R0 > 1
+      - value:
+          - deterministic(S, end)
+          - deterministic(E, end)
+          - deterministic(I1, end)
+          - deterministic(I2, end)
+        equals: [endemic.S, endemic.E, endemic.I1, endemic.I2]
+        tolerance: 1e-4
+    expect: confirmed
+  - id: cao-7
+    says: The example of figure 3 has R0s < 1.
+    scenarios: fig3
+    test:
+      - R0s < 1
+      - {value: "R0s*beta2/max(beta1, beta2)", label: R0s with beta = beta2}
+    note: >-
+      R0s takes beta = max(beta1, beta2), as in the proof; with beta2 it is above 1 as well. So
+      Theorem 5 does not cover this example, although the infection does die out (cao-8).
+    expect: refuted
+  - id: cao-8
+    says: In figure 3 the infection dies out.
+    scenarios: fig3
+    test: [verdict.extinction, extinct > 0.95]
+    expect: confirmed
+  - id: cao-9
+    says: Once the infection has died out, the time average of S tends to A/d (Theorem 5).
+    scenarios: fig3
+    test: {value: average(S), equals: A/d, tolerance: 0.2}
+    expect: confirmed

@@ -1,10 +1,13 @@
 title: Stability of a stochastic discrete SIR epidemic model with nonmonotonic incidence rate
+citation: >-
+  Tan, Liu. Stability of stochastic discrete SIR epidemic model with nonmonotonic incidence rate.
+  J. Henan Normal Univ. (Nat. Sci.) 2023(3):56-65. doi:10.16366/j.cnki.1000-2367.2023.03.007
 model: sir-nonmonotone
 initial: {S: 80, I: 20}
 noise: {sigma1: 0, sigma2: 0}
 time: {end: 200, step: 0.1, save: 0.1}
 seed: 1
-keep: 5
+keep: 20
 assumptions:
   - >-
     The object of study is the Euler-Maruyama map with the paper's step h = 0.1, not its limit. Its
@@ -17,7 +20,7 @@ assumptions:
   - >-
     The paper gives no time span. Runs take 2,000 steps, to t = 200 (fig5: 10 steps). The panels
     show the part in which things change.
-  - The scenario `noise-plane` and its figure are additions, not the paper's.
+  - The scenario noise-plane and its figure are additions, not the paper's.
 scenarios:
   fig1:
     title: the map, system (6)
@@ -131,3 +134,81 @@ figures:
       - {value: sigma1 < 0.509 and sigma2 < 0.374, label: printed bounds}
       - value: sigma1 < endemic.map.bound1 and sigma2 < endemic.map.bound2
         label: the same bounds, recomputed
+claims:
+  - id: tan-1
+    says: With set (18) the endemic equilibrium is (39.18, 23.56).
+    scenarios: fig2
+    test: {value: [endemic.S, endemic.I], printed: [39.18, 23.56], tolerance: 0.01}
+    expect: confirmed
+  - id: tan-2
+    says: At the endemic equilibrium the map's Jacobian is A = [0.987 0.007; 0.007 0.993].
+    scenarios: fig2
+    test:
+      value: [endemic.map.A11, endemic.map.A12, endemic.map.A21, endemic.map.A22]
+      printed: [0.987, 0.007, 0.007, 0.993]
+      tolerance: 0.001
+    expect: refuted
+  - id: tan-3
+    says: At the endemic equilibrium the Lyapunov matrix is D = [38.471 -0.233; -0.233 71.582].
+    scenarios: fig2
+    test:
+      value: [endemic.map.D11, endemic.map.D12, endemic.map.D22]
+      printed: [38.471, -0.233, 71.582]
+      tolerance: 0.001
+    note: D solves A'DA - D = -identity.
+    expect: refuted
+  - id: tan-4
+    says: With sigma1 < 0.509 and sigma2 < 0.374 the endemic equilibrium is mean-square stable.
+    scenarios: fig2
+    test:
+      - {holds: endemic.map.radius < 1, parameters: {sigma1: 0.5, sigma2: 0}}
+      - {value: [endemic.map.bound1, endemic.map.bound2], printed: [0.509, 0.374], tolerance: 0.001}
+    note: >-
+      The radius is that of the second-moment map, the exact test; the bounds are those of the paper's
+      own method. Its further conclusion, stability in probability, is not refuted.
+    expect: refuted
+  - id: tan-5
+    says: Figures 1 and 2 converge to the endemic equilibrium.
+    scenarios: [fig1, fig2]
+    test:
+      - endemic.map.radius < 1
+      - mean(abs(S - endemic.S) + abs(I - endemic.I), end) < 0.01
+    expect: confirmed
+  - id: tan-6
+    says: >-
+      With set (23) the equilibrium is (40, 0), A = [0.99 -0.04; 0 0.94],
+      D = [50.251 -28.673; -28.673 27.806], and the bounds on the noise are 0.446 and 0.599.
+    scenarios: fig4
+    test:
+      - {value: [disease_free.S, disease_free.I], printed: [40, 0], tolerance: 0.001}
+      - value: &jacobian
+          [disease_free.map.A11, disease_free.map.A12, disease_free.map.A21, disease_free.map.A22]
+        printed: [0.99, -0.04, 0, 0.94]
+        tolerance: 0.001
+      - value: &lyapunov [disease_free.map.D11, disease_free.map.D12, disease_free.map.D22]
+        printed: [50.251, -28.673, 27.806]
+        tolerance: 0.001
+      - value: [disease_free.map.bound1, disease_free.map.bound2]
+        printed: [0.446, 0.599]
+        tolerance: 0.001
+    expect: confirmed
+  - id: tan-7
+    says: Figures 3 and 4 converge to (40, 0).
+    scenarios: [fig3, fig4]
+    test:
+      - disease_free.map.radius < 1
+      - mean(abs(S - 40) + abs(I), end) < 0.01
+    expect: confirmed
+  - id: tan-8
+    says: >-
+      With set (18), at the disease-free equilibrium, A = [0.994 -1.333; 0 2.326] and
+      D = [83.584 84.412; 84.412 84.791] is indefinite: figure 5 diverges and figure 6 does not settle.
+    scenarios: fig6
+    test:
+      - {value: *jacobian, printed: [0.994, -1.333, 0, 2.326], tolerance: 0.01}
+      - {value: *lyapunov, printed: [83.584, 84.412, 84.791], tolerance: 0.01}
+      - disease_free.map.D_least < 0
+      - {holds: disease_free.map.radius > 1, scenarios: [fig5, fig6]}
+      - {holds: "deterministic(I, end) > 100*deterministic(I, 0)", scenarios: fig5}
+      - mean(abs(S - disease_free.S) + abs(I), end) > 1
+    expect: confirmed

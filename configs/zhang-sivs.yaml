@@ -1,4 +1,7 @@
 title: A stochastic SIVS epidemic model with nonlinear perturbations under regime switching
+citation: >-
+  Zhang, Zhang. Qualitative analysis of a stochastic SIVS epidemic model with nonlinear
+  perturbations under regime switching. Acta Math. Sci. 41A(4):1218-1234, 2021.
 model: sivs
 time: {end: 100, step: 0.01, save: 0.1}
 burn_in: 50
@@ -19,7 +22,7 @@ assumptions:
     The paper steps by Euler-Maruyama, and gives no time span or step. Runs go to t = 100, with time
     averages from t = 50, in steps of at most 0.01. The steps shorten where fig1 turns stiff, since
     a fixed step loses paths there.
-  - The scenarios `rare-start` and `start-sweep` (to t = 40) and the last figure are additions.
+  - The scenarios rare-start and start-sweep (to t = 40) and the last figure are additions.
 scenarios:
   fig1:
     parameters:
@@ -39,6 +42,7 @@ scenarios:
       sigma31: 0.05 + 0.01*sin(t)
       sigma32: 0.06 + 0.01*sin(t)
     period: 2*pi
+    keep: all
     initial: {S: 0.8, I: 0.9, V: 1.5}
   fig2:
     title: I(0) = 1
@@ -50,7 +54,7 @@ scenarios:
       {sigma11: 0.1, sigma12: 0.01, sigma21: 0.05, sigma22: [0.01, 0.02], sigma31: 0.05,
        sigma32: [0.01, 0.02]}
     initial: {S: 2, I: 1, V: 1}
-    keep: 100
+    keep: all
   fig3:
     regimes: *chain
     parameters:
@@ -127,3 +131,73 @@ figures:
         time: [0, 15]
         deterministic: false
         title: two starts
+claims:
+  - id: zhang-1
+    says: The example of figure 1 has R0s = 4.99.
+    scenarios: fig1
+    unknown: &lambda2 {name: lambda2, from: 0, to: 200}
+    test:
+      - {value: R0s, printed: 4.99}
+      - {value: R0s, parameters: {lambda2: 0}}
+      - {value: R0s, parameters: {lambda2: 1}}
+      - {value: lambda1}
+    note: >-
+      R0s falls as lambda2 grows, so it is greatest at lambda2 = 0. Also, Theorem 3.2 takes lambda2
+      from Theorem 3.1, which needs lambda1 to be positive.
+    expect: refuted
+  - id: zhang-2
+    says: Figure 1 oscillates with period 2π.
+    scenarios: fig1
+    test:
+      - {value: "median(I, 22.75*pi)", equals: "median(I, 20.75*pi)", tolerance: 0.3}
+      - median(I, 21.75*pi) > median(I, 20.75*pi) + 0.3
+      - {value: "deterministic(I, 22.75*pi)", equals: "deterministic(I, 20.75*pi)", tolerance: 0.01}
+    note: The median of I returns after a whole period, and is far off after half of one.
+    expect: confirmed
+  - id: zhang-3
+    says: The example of figure 2 has R0* = 1.25.
+    scenarios: fig2
+    unknown: *lambda2
+    test: {value: R0star, printed: 1.25}
+    note: The value shown is at the assumed lambda2 = 10.
+    expect: undecided
+  - id: zhang-4
+    says: Figure 2 settles into a steady distribution.
+    scenarios: fig2
+    test:
+      - value: ["mean(S, end)", "mean(I, end)", "mean(V, end)"]
+        equals: [average(S), average(I), average(V)]
+        tolerance: 0.04
+      - value: ["sd(S, end)", "sd(I, end)", "sd(V, end)"]
+        equals: ["sd(S, end/2)", "sd(I, end/2)", "sd(V, end/2)"]
+        tolerance: 0.04
+      - extinct < 0.02
+    expect: confirmed
+  - id: zhang-5
+    says: With R0* > 1 the infection settles into a steady distribution from every positive start (Theorem 5.1).
+    scenarios: rare-start
+    given: theorem5_1
+    test: [extinct < 0.5, growth_rate > 0]
+    note: >-
+      The incidence is beta*S*I^m, so for any m > 1 a rare enough infection declines. With the
+      assumed m = 2, the start (2, 0.01, 1) is rare enough; m nearer 1 needs a smaller I(0). The same
+      goes against Theorem 4.1.
+    expect: refuted
+  - id: zhang-6
+    says: The example of figure 3 has R1s = 0.78.
+    scenarios: fig3
+    unknown: *lambda2
+    test: {value: R1s, printed: 0.78}
+    note: That is the value needed of lambda2^(m - 1); the paper gives no m either.
+    expect: undecided
+  - id: zhang-7
+    says: In figure 3, I dies out.
+    scenarios: fig3
+    test: [verdict.extinction, extinct > 0.95]
+    expect: confirmed
+  - id: zhang-8
+    says: The caption of figure 3 has S and I persist, and V die out.
+    scenarios: fig3
+    test: [average(S) > 0.001, average(I) > 0.001, average(V) < 0.001]
+    note: This is a slip of the caption. It is I that dies out, as the body of the paper says.
+    expect: refuted

@@ -15,6 +15,8 @@ from epirun.cli import console
 from epirun.errors import InputError, RunError
 from epirun.version import __version__
 
+_INTERRUPTED = 130
+
 app = typer.Typer(
     help="Run stochastic epidemic models from a YAML config.",
     epilog="Example: epirun new flu && epirun simulate flu.yaml && epirun plot",
@@ -95,7 +97,7 @@ def _exit_status() -> Iterator[None]:
         raise typer.Exit(1) from None
     except KeyboardInterrupt:
         console.note("Interrupted. The same command goes on from the finished blocks.")
-        raise typer.Exit(130) from None
+        raise typer.Exit(_INTERRUPTED) from None
     finally:
         console.quiet = False
 
@@ -121,7 +123,7 @@ def simulate(
 ) -> None:
     """Run configs and write their results."""
     with _exit_status():
-        from epirun.cli import simulate as command
+        import epirun.cli.simulate as command
 
         given = {"paths": paths, "seed": seed}
         changes = [*(assignments or []), *(f"{k}={v}" for k, v in given.items() if v is not None)]
@@ -144,7 +146,7 @@ def plot(
 ) -> None:
     """Draw the figures of results or configs."""
     with _exit_status():
-        from epirun.cli import plot as command
+        import epirun.cli.plot as command
 
         raise typer.Exit(command.run(sources or [], output, image_format.value))
 
@@ -162,7 +164,7 @@ def analyze(
 ) -> None:
     """Will it die out? R0, equilibria, the growth rate and a verdict."""
     with _exit_status():
-        from epirun.cli import analyze as command
+        import epirun.cli.analyze as command
 
         command.run(config, assignments or [], as_json, critical)
 
@@ -180,7 +182,7 @@ def reproduce(
 ) -> None:
     """Simulate, plot, test the claims and write a report."""
     with _exit_status():
-        from epirun.cli import reproduce as command
+        import epirun.cli.reproduce as command
 
         raise typer.Exit(command.run(configs or [], output, workers))
 
@@ -194,7 +196,7 @@ def check(
 ) -> None:
     """Validate a config, and show it as understood."""
     with _exit_status():
-        from epirun.cli import check as command
+        import epirun.cli.check as command
 
         command.run(config, assignments or [], step)
 
@@ -206,7 +208,7 @@ def models(
 ) -> None:
     """List the built-in models, or show one."""
     with _exit_status():
-        from epirun.cli import library
+        import epirun.cli.library as library
 
         library.show_models(name)
 
@@ -221,7 +223,7 @@ def new(
 ) -> None:
     """Write a commented config that runs."""
     with _exit_status():
-        from epirun.cli import library
+        import epirun.cli.library as library
 
         library.write_new(name, model)
 
@@ -236,7 +238,7 @@ def info(
 ) -> None:
     """Show what a result holds."""
     with _exit_status():
-        from epirun.cli import results
+        import epirun.cli.results as results
 
         results.info(result, config)
 
@@ -255,7 +257,7 @@ def export(
 ) -> None:
     """Write a result as tidy CSV."""
     with _exit_status():
-        from epirun.cli import results
+        import epirun.cli.results as results
 
         results.export(result, table.value, scenario or [], output)
 
@@ -274,4 +276,12 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # epirun has its own threads and only small matrices; idle BLAS threads would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    app(prog_name="epirun")
+    try:
+        app(prog_name="epirun")
+    except SystemExit as leaving:
+        if leaving.code == _INTERRUPTED:
+            # Every file is closed by now; do not wait for a thread that is still compiling.
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(_INTERRUPTED)
+        raise

@@ -25,7 +25,9 @@ END = "end"
 MOST_TESTS = 2000
 
 if TYPE_CHECKING:
-    Formulas = Labels = Texts = list[str]
+    Formulas = list[str]
+    Labels = list[str]
+    Texts = list[str]
 else:
     Formulas, Labels, Texts = list_of(Formula), list_of(Label), list_of(Words)
 

@@ -102,7 +102,7 @@ def _values(scenario: Scenario) -> dict[Markup | str, str]:
     }
 
 
-def computed_text(check: Check) -> str:
+def computed_text(check: Check, separator: str = "; ") -> str:
     """The numbers behind a test, each to the digits that its error allows."""
     figures = {
         name: _figure(float(value_of(e)), float(error_of(e))) for name, e in check.values.items()
@@ -111,7 +111,7 @@ def computed_text(check: Check) -> str:
         return figures[check.statement]
     outcome = "" if check.truth is None else {-1: "false", 0: "", 1: "true"}[int(check.truth)]
     return (
-        "; ".join(f"{name} = {text}" for name, text in figures.items()) or check.reason or outcome
+        separator.join(f"{name} = {text}" for name, text in figures.items()) or check.reason or outcome
     )
 
 

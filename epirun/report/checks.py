@@ -67,7 +67,7 @@ def _value(
     estimate = estimator.estimate(parse_claim_formula(test.value[index]), named)
     values = {statement: estimate}
     if test.name:
-        named[test.name] = estimate
+        named[test.name], values = estimate, {str(test.name): estimate}
     if test.printed:
         stated = test.printed[index]
         figure, tolerance = printed_number(stated)

@@ -1,0 +1,38 @@
+"""Draws the manual's pictures from the configs that its pages show. Run by `make docs`."""
+
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from PIL import Image
+
+from epirun.config.files import example_configs
+
+DOCS = Path(__file__).resolve().parent
+WIDTH = 1100
+
+
+def config_on(page: Path, name: str) -> str:
+    blocks = re.findall(rf"```yaml\n(# {name}\.yaml\n.*?)```", page.read_text("utf-8"), re.S)
+    return blocks[-1]
+
+
+def draw(name: str, text: str | None = None) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        if text:
+            Path(folder, f"{name}.yaml").write_text(text, encoding="utf-8")
+        subprocess.run([sys.executable, "-m", "epirun", "plot", name], cwd=folder, check=True)
+        # Of a sweep's two figures, this takes the one against the swept name.
+        image = Image.open(max(Path(folder, "results", name).iterdir(), key=lambda p: len(p.name)))
+        size = WIDTH, image.height * WIDTH // image.width
+        small = image.convert("RGB").resize(size, Image.Resampling.LANCZOS)
+        small.save(DOCS / "images" / f"{name}.png", optimize=True)
+
+
+if __name__ == "__main__":
+    draw("flu", config_on(DOCS.parent / "README.md", "flu"))
+    draw("dengue", config_on(DOCS / "tutorial.md", "dengue"))
+    for example in example_configs():
+        draw(example)
