@@ -60,7 +60,7 @@ def test_links_lead_somewhere(page):
             assert anchor in {re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings}
 
 
-@pytest.mark.filterwarnings("ignore:.*rule at zero")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("name", example_configs())
 def test_each_example_runs_and_is_shown(name):
     result = epirun.simulate(name)

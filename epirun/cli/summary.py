@@ -51,6 +51,9 @@ def summary(result: ResultFile, scenario: Scenario) -> str:
         total = " + ".join(infected[:8]) + " + ..." * (len(infected) > 8)
         share += "%" * (share != "-")
         lines.append(f"  extinct at the end ({total} < {scenario.extinct_below:g}): {share}")
+    if result.has(name, "per_path/boundary_hits"):
+        hits = _span(_mean(result, scenario, "boundary_hits"))
+        lines.append(f"  steps in which the rule at zero acted, for a path on average: {hits}")
     if failed := result.failed(name):
         lines.append(f"  {failed:,} failed {'paths are' if failed > 1 else 'path is'} left out")
     return "\n".join(lines)

@@ -20,7 +20,8 @@ from epirun.model.status import Status
 _EXAMPLES = 3
 _WARNINGS = {
     "went_negative": "went negative, which this scheme does not prevent. `scheme: auto` does.",
-    "boundary_hits": "met the rule at zero, which scales down noise larger than a state it moves.",
+    "boundary_hits": "met the rule at zero in over 1% of their steps, so the noise near zero is too"
+    " small. Shorten `step`, or count whole individuals with `demography: exact`.",
     "rebounded": f"fell to {SMALLEST:g}, were held there and rose again; such a rebound comes too"
     " early.",
     "chatter": "had a `when` event act again within ten steps, as noise recrossed its condition."
@@ -61,7 +62,9 @@ def deterministic_incidents(batch: Batch) -> Incidents:
 
 
 def incidents_of(batch: Batch, scenario: Scenario, points: range, paths: range) -> Incidents:
-    counts = {kind: int(np.count_nonzero(batch.read(kind))) for kind in _WARNINGS}
+    # Every compartment that starts empty meets the rule at zero a few times.
+    usual = {"boundary_hits": max(0.01 * scenario.grid.steps, 10)}
+    counts = {kind: int(np.sum(batch.read(kind) > usual.get(kind, 0))) for kind in _WARNINGS}
     failed = np.flatnonzero(batch.read("status"))
     examples = []
     for lane in failed[:_EXAMPLES].tolist():

@@ -158,7 +158,7 @@ def test_a_failure_names_its_cause_and_a_remedy(name):
     ("model", "keys", "phrase"),
     [
         ({"dx": "9*x dB"}, {"scheme": "euler"}, "went negative"),
-        ({"x ->": "9*x"}, {"demography": "diffusion"}, "rule at zero"),
+        ({"x ->": "9*x", "-> x": 1}, {"demography": "diffusion"}, "rule at zero"),
         ({"dx": "where(t < 2, -600, 600)*x dt"}, {}, "rebound comes too early"),
         (
             {"dx": "a dt + x dB"},
