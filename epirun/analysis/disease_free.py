@@ -63,8 +63,8 @@ class DiseaseFree:
         x = find_zeros(self.field, self.start, self._cases, self.start, follow=True)
         reasons.add(
             np.isnan(x).any(axis=1),
-            "Without infection the drift does not come to rest: the population may grow without"
-            " limit. If it has a disease-free equilibrium, give it under `disease_free`.",
+            "Without infection the drift does not come to rest: a state may grow without limit or"
+            " turn negative. If there is a disease-free equilibrium, give it under `disease_free`.",
         )
         rates = self.drift.whole.vector.value(self.drift.values(x, self._cases))
         reasons.add(

@@ -166,7 +166,7 @@ class _Report:
         if reason := growth.reasons.texts[point]:
             notes["growth_rate"], notes["verdict"] = [reason], ["There is no growth rate."]
             return {"growth_rate": None, "verdict": None, "meaning": None}
-        notes["growth_rate"] = remarks.on_growth(self.study.run)
+        notes["growth_rate"] = remarks.on_growth(self.study.run, bool(growth.heavy_tailed[point]))
         verdict = str(self.study.verdicts[point])
         rate = {
             key: float(getattr(growth, key)[point]) for key in ("value", "stderr", "step_error")

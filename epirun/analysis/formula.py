@@ -53,7 +53,7 @@ def reproduction_formula(free: DiseaseFree, point: int, number: float) -> str:
 def _symbolic(formula: Expr) -> Any:
     def rule(part: Expr, args: list[Any]) -> Any:
         if part.op == "num":
-            return sympy.Rational(repr(part.value))
+            return sympy.Rational(f"{part.value:.13g}")
         if part.op == "sym":
             return sympy.Symbol(part.value)
         if part.op == "pow" and not (args[1].is_number and abs(args[1]) > 4):

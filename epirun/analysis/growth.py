@@ -25,6 +25,8 @@ _SMALL_BLOCK = 60  # operations
 _RESOLUTION = 0.2  # the step times the fastest rate
 _RELAXATIONS = 40  # the run's length times the slowest rate
 _FEWEST_STEPS, _MOST_STEPS = 1024, 10_000_000  # of one path
+_LONGEST_TRIAL = 65_536
+_MOST_WORK = 5e9  # steps of all paths, where the budget cannot be kept
 _PRECISION = 1.2e-3  # the error aimed at, as a share of the block's typical rate
 _ROUNDING = 1e-11
 _STRETCH = 800  # steps, each of which can change the size by a factor of about e^0.3
@@ -38,6 +40,7 @@ class Growth:
     value: Array
     stderr: Array
     step_error: Array
+    heavy_tailed: Array  # the standard error is then widened, and only a guide
     reasons: Reasons
 
     @classmethod
@@ -45,7 +48,7 @@ class Growth:
         value, stderr, step_error = np.full((3, len(reasons.texts)), np.nan)
         own = Reasons(len(reasons.texts))
         own.include(reasons)
-        return cls(value, stderr, step_error, own)
+        return cls(value, stderr, step_error, np.zeros(len(value), dtype=bool), own)
 
     @property
     def margin(self) -> Array:
@@ -79,7 +82,8 @@ def growth_rate(run: LongRun, free: DiseaseFree, effort: float = 1.0) -> Growth:
     stderr = np.where(rivals, [part.stderr for part in parts], 0).max(axis=0)
     step_error = np.where(rivals, [part.step_error for part in parts], 0).max(axis=0)
     value, stderr, step_error = np.where(reasons.fine, [top, stderr, step_error], np.nan)
-    return Growth(value, stderr, step_error, reasons)
+    heavy_tailed = np.any([part.heavy_tailed for part in parts], axis=0)
+    return Growth(value, stderr, step_error, np.asarray(heavy_tailed), reasons)
 
 
 def _is_constant(block: Block) -> bool:
@@ -123,8 +127,13 @@ def _measured(block: Block, run: LongRun, reasons: Reasons, effort: float) -> Gr
         ~(counts <= _MOST_STEPS),
         "The model's fastest and slowest rates are too far apart to follow it into the long run.",
     )
-    fine = growth.reasons.fine
     cost = max(1.0, sum(1 for _ in walk(block.system.formulas())) / _SMALL_BLOCK)
+    growth.reasons.add(
+        cost * counts[growth.reasons.fine].sum() * (16 if is_random(block.system) else 1)
+        > _MOST_WORK,
+        "Following this model into the long run at every point would take too long.",
+    )
+    fine = growth.reasons.fine
     budget = effort * _BUDGET / cost / max(1, fine.sum())
     sizes = np.where(block.typical_rate > 0, block.typical_rate, scales.fastest)
     targets = _PRECISION * sizes * max(1, fine.sum()) ** 0.25 / np.sqrt(effort)
@@ -152,26 +161,20 @@ def _refined(
 ) -> tuple[Measurement, Array]:
     """Short runs choose the step and measure its error; a long one then reduces the rest."""
     most = min(budget / max(plan.paths, 16), _MOST_STEPS / 8)
+    shortened = max(1, plan.steps // _LONGEST_TRIAL)
+    trial = replace(plan, steps=plan.steps // shortened)
     if block.system.discrete:
-        found = measure(block, points, replace(plan, stretch=_FIRST_STRETCH_OF_A_MAP), workers)
+        found = measure(block, points, replace(trial, stretch=_FIRST_STRETCH_OF_A_MAP), workers)
         each_step = np.nan_to_num(np.abs(found.value)).max() * plan.step
         plan = replace(plan, stretch=int(_STRETCH / (1 + 4 * each_step)) + 1)
         step_error = np.zeros(len(points))
     else:
-        for _ in range(_ROUNDS):
-            found = measure(block, points, plan, workers, split=2)
-            # At first order or better, this is at least the error of the shorter step.
-            step_error = found.gap_to(measure(block, points, plan, workers, draws=2))
-            attainable = np.maximum(
-                np.clip(found.stderr, target / 10, target),
-                found.stderr * np.sqrt(plan.steps / most),
-            )
-            if np.all(3 * step_error < attainable):
-                step_error *= 2  # the longer step will do
-                break
-            plan = replace(plan, step=plan.step / 2, steps=2 * plan.steps)
-            if not np.any(step_error > attainable) or 3 * plan.steps > most:
-                break
+        trial, found, step_error = _with_step(
+            block, points, trial, most / shortened, target, workers
+        )
+        plan = replace(trial, steps=trial.steps * shortened)
+    if shortened > 1:
+        found = measure(block, points, plan, workers)
     for _ in range(_ROUNDS):
         need = np.maximum(1.1 * (found.stderr / target) ** 2, 4.0 * (found.unsettled > target))
         steps = int(min(plan.steps * np.nan_to_num(need).max(), most))
@@ -182,10 +185,32 @@ def _refined(
     return found, step_error
 
 
+def _with_step(
+    block: Block, points: Array, plan: Plan, most: float, target: Array, workers: Workers
+) -> tuple[Plan, Measurement, Array]:
+    """Halve the step until its error is below what the sampling error will be."""
+    for _ in range(_ROUNDS):
+        found = measure(block, points, plan, workers, split=2)
+        # At first order or better, this is at least the error of the shorter step.
+        error = found.gap_to(measure(block, points, plan, workers, draws=2))
+        affordable = found.stderr * np.sqrt(min(1.0, plan.steps / most))
+        allowed = np.maximum(np.clip(found.stderr, target / 10, target), affordable)
+        if np.all(3 * error < allowed) or (2 * plan.steps > most and np.all(error < allowed)):
+            return plan, found, 2 * error
+        plan = replace(plan, step=plan.step / 2, steps=2 * plan.steps)
+        if not np.any(error > allowed) or 3 * plan.steps > most:
+            break
+    return plan, found, error
+
+
 def _record(growth: Growth, points: Array, found: Measurement, sizes: Array) -> None:
     growth.value[points] = found.value
     rounding = _ROUNDING * (sizes + np.abs(found.value))
-    growth.stderr[points] = np.hypot(found.stderr, found.unsettled) + rounding
+    heavy = growth.heavy_tailed[points] = found.has_outliers & (found.stderr > 1e-5 * sizes)
+    # A mean over a tail of index a misses about 1/(a - 1) standard errors.
+    growth.stderr[points] = (
+        np.hypot(np.where(heavy, 5, 1) * found.stderr, found.unsettled) + rounding
+    )
     failed, drifting = np.zeros((2, len(growth.value)), dtype=bool)
     failed[points] = ~np.isfinite(found.value + growth.step_error[points])
     drifting[points] = found.unsettled > 0.1 * np.maximum(sizes, np.abs(found.value))

@@ -46,6 +46,13 @@ class Measurement:
     def stderr(self) -> Array:
         return _stderr(self.rates)
 
+    @property
+    def has_outliers(self) -> Array:
+        """Long averages are nearly normal, unless what is averaged has no finite variance."""
+        gaps = np.abs(self.rates - np.median(self.rates, axis=1, keepdims=True))
+        limit = 7 + 100 / self.rates.shape[1]  # normal samples pass it less than once in 1,000
+        return np.asarray(gaps.max(axis=1) > limit * np.median(gaps, axis=1))
+
     def gap_to(self, other: Measurement) -> Array:
         """With its sampling error, so that chance cannot make it look small."""
         return np.asarray(np.abs(self.value - other.value) + _stderr(self.rates - other.rates))

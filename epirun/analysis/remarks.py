@@ -44,8 +44,10 @@ def on_reproduction(run: LongRun) -> list[str]:
     return remarks
 
 
-def on_growth(run: LongRun) -> list[str]:
+def on_growth(run: LongRun, heavy_tailed: bool) -> list[str]:
     remarks = {
+        "Rare bursts of the disease-free process carry the mean, so the rate is unreliable; its"
+        " standard error is widened fivefold.": heavy_tailed,
         "This is the rate in a large population, without demographic noise: where it is positive,"
         " a few cases can still die out by chance.": run.system.demography != "none",
         "Events that wait for a condition fire as they would with no infection.": any(

@@ -8,8 +8,8 @@ import numpy as np
 
 from epirun.analysis.rare import Block
 from epirun.analysis.rewriting import Vector
-from epirun.model.calculus import derivative
-from epirun.model.expr import Expr, total, walk
+from epirun.model.calculus import derivative, differential
+from epirun.model.expr import ONE, Expr, total, walk
 from epirun.model.numeric import Array, evaluator
 
 
@@ -33,6 +33,11 @@ def time_scales(block: Block, period: Array | None) -> TimeScales:
     for state in system.states:
         sizes = [column[state] for column in system.noise.values() if state in column]
         fast.append(largest(total(derivative(size, state) ** 2 for size in sizes)))
+
+    for lag in system.lags():
+        # In the Jacobian a delayed term may cancel a present one; in time it does not.
+        own = differential(system.drift[lag.args[0].value], {lag: ONE})
+        fast += [2 * largest(own), 2 * block.typical_rate]
 
     uninfected = [i for i, state in enumerate(system.states) if state not in system.infected]
     slow = [_slowest_mode(jacobians.mean(axis=0)[:, uninfected][:, :, uninfected])]

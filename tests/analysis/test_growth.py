@@ -131,7 +131,7 @@ def test_pulse_vaccination_over_a_sweep_of_its_period(facts):
     assert_rate(found, 2 * mean - 1 + math.log(0.9) / periods, 1e-3)
 
 
-@pytest.mark.parametrize(("b", "delay"), [(0.9, 2.37), (0.05, 10), (0.9, 0.001)])
+@pytest.mark.parametrize(("b", "delay"), [(0.9, 2.37), (0.05, 10), (0.9, 0.001), (0.4001, 7)])
 def test_a_delay(b, delay, facts):
     found = facts(
         {"S": f"1 - S - {b}*S*I", "I": f"{b}*S(t - {delay})*I(t - {delay}) - 0.4*I"}, START
@@ -286,3 +286,10 @@ def test_critical_value_far_above_the_present_one_at_each_sweep_point(config):
     for name, words in [("g", "swept"), ("bb", "Did you mean `b`"), ("I", "is not one")]:
         with pytest.raises(InputError, match=words):
             critical(whole, name)
+
+
+def test_a_heavy_tail_widens_the_error(analyse):
+    """E S is 10, but its tail has index 1.2, so sample means fall well short."""
+    found = analyse({"S": "(1 - 0.1*S - S*I) dt + S dB", "I": "0.12*S*I - I"}, START)
+    assert found["growth_rate"]["value"] == approx(0.2, abs=3 * found["growth_rate"]["stderr"])
+    assert "Rare bursts" in found["notes"]["growth_rate"]
