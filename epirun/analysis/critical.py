@@ -16,10 +16,11 @@ from epirun.config.load import amended
 from epirun.errors import InputError, choose_from
 from epirun.model.numeric import Array, evaluate, rounded
 
-MOST_POINTS = 100
-
+_MOST_POINTS = 100
 _REACH = 10  # the search goes from zero to this many times the present value
 _SHARES = np.array([0, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 7, _REACH])
+_FURTHER = np.array([1.5, 2.1, 3])
+_EXTENSIONS = 7
 _SCAN_EFFORT = 0.15
 _NARROWINGS = 8
 
@@ -37,23 +38,39 @@ class Critical:
     notes: list[str]
 
 
-def parameters_of(scenario: Scenario) -> list[str]:
-    return [name for part in ("parameters", "noise") for name in scenario.document.get(part, {})]
-
-
-def check_names(names: Sequence[str], scenarios: Sequence[Scenario]) -> None:
-    known = dict.fromkeys(name for scenario in scenarios for name in parameters_of(scenario))
+def obstacle(names: Sequence[str], scenario: Scenario) -> InputError | None:
+    """Why this scenario cannot be searched."""
+    known = [name for part in ("parameters", "noise") for name in scenario.document.get(part, {})]
     for name in names:
-        if any(name in scenario.sweep for scenario in scenarios):
-            raise InputError(
-                f"`{name}` is swept, so --critical cannot vary it.", "Remove it from `sweep`."
-            )
+        if name in scenario.sweep:
+            cause = f"`{name}` is swept, so --critical cannot vary it."
+            return InputError(cause, "Remove it from `sweep`.")
         if name not in known:
-            cause = f"--critical needs parameters or noise intensities, and `{name}` is not one."
-            raise InputError(cause, choose_from(name, known))
-    if any(scenario.points > MOST_POINTS for scenario in scenarios):
-        cause = f"--critical searches at each sweep point, and takes at most {MOST_POINTS}."
-        raise InputError(cause, "Sweep fewer values, or draw `growth_rate` as a heat map.")
+            cause = (
+                f"--critical needs a parameter or noise intensity in use, and `{name}` is not one."
+            )
+            return InputError(cause, choose_from(name, known))
+    if scenario.points > _MOST_POINTS:
+        cause = f"--critical searches at each sweep point, and takes at most {_MOST_POINTS}."
+        return InputError(cause, "Sweep fewer values, or draw `growth_rate` as a heat map.")
+    return None
+
+
+def search_everywhere(scenario: Scenario, names: Sequence[str]) -> list[Critical]:
+    """By sweep point. A swept name that acts only through `names` needs no search of its own."""
+    try:
+        system = Search(scenario, names, 0).swept(None).system
+        used = {name.partition("[")[0] for f in system.formulas() for name in f.names}
+    except InputError:
+        used = set(scenario.sweep)
+    found: dict[tuple[float, ...], Critical] = {}
+    keys = [
+        tuple(v for n, v in scenario.at(p).items() if n in used) for p in range(scenario.points)
+    ]
+    for point, key in enumerate(keys):
+        if key not in found:
+            found[key] = Search(scenario, names, point).run()
+    return [found[key] for key in keys]
 
 
 class Search:
@@ -61,12 +78,7 @@ class Search:
         self.scenario, self.names, self.point = scenario, names, point
 
     def run(self) -> Critical:
-        present = self._present_value()
-        values = present * _SHARES
-        scan = self._growth(values, _SCAN_EFFORT)
-        if not _brackets(values, scan) and _heads_for_zero(values, scan):
-            values = np.concatenate([values, present * _REACH * _SHARES[_SHARES > 1]])
-            scan = self._growth(values, _SCAN_EFFORT)
+        values, scan = self._scan()
         fine, notes = scan.reasons.fine, []
         if not fine.any():
             return Critical(_ends(values), None, [scan.reasons.first() or ""])
@@ -82,8 +94,20 @@ class Search:
             signs = set(_signs(scan)[fine].tolist())
             sign = {1: "is positive", -1: "is negative"}.get(max(signs, key=abs), "is near zero")
             hedge = " or too near zero to tell" if 0 in signs and len(signs) > 1 else ""
-            notes.append(f"There is no critical value: the rate {sign}{hedge} throughout.")
+            notes.append(f"There is none in the range searched: the rate {sign}{hedge} throughout.")
         return Critical(_ends(values[fine]), sorted(roots, key=lambda root: root.value), notes)
+
+    def _scan(self) -> tuple[Array, Growth]:
+        """Beyond the first range only while the rate is heading for zero."""
+        values = self._present_value() * _SHARES
+        scan = self._growth(values, _SCAN_EFFORT)
+        for _ in range(_EXTENSIONS):
+            if _brackets(values, scan) or not _heads_for_zero(scan.value):
+                break
+            further = rounded(values[-1] * _FURTHER)
+            values = np.concatenate([values, further])
+            scan = scan.followed_by(self._growth(further, _SCAN_EFFORT / 5))
+        return values, scan
 
     @property
     def _varying(self) -> frozenset[str]:
@@ -91,33 +115,33 @@ class Search:
 
     def _present_value(self) -> float:
         run = study_of(self.scenario).run
-        sizes = []
-        for name in self.names:
-            values = np.atleast_2d(evaluate(run.settle(self.scenario.values[name]), run.trials))
-            sizes += values[:, min(self.point, values.shape[1] - 1)].tolist()
-        return float(max(sizes, key=abs)) or 1.0
+        formulas = (run.settle(self.scenario.values[name]) for name in self.names)
+        sizes = np.concatenate([evaluate(formula, run.trials).ravel() for formula in formulas])
+        return float(sizes[np.argmax(np.abs(sizes))]) or 1.0
 
     def _growth(self, values: Array, effort: float) -> Growth:
         """A value that the config would refuse gets that refusal as its reason."""
         growth, allowed = Growth.unknown(Reasons(len(values))), np.ones(len(values), dtype=bool)
         try:
-            swept = self._swept(values)
+            swept = self.swept(values)
         except InputError:
             for index in range(len(values)):
                 try:
-                    self._swept(values[[index]])
+                    self.swept(values[[index]])
                 except InputError as error:
                     allowed[index], growth.reasons.texts[index] = False, error.faults[0].cause
             if not allowed.any():
                 return growth
-            swept = self._swept(values[allowed])
+            swept = self.swept(values[allowed])
         found = Study(swept, effort / self.scenario.points**0.5).growth
         growth.value[allowed], growth.stderr[allowed] = found.value, found.stderr
         growth.step_error[allowed] = found.step_error
         growth.reasons.texts[allowed] = found.reasons.texts
         return growth
 
-    def _swept(self, values: Array) -> Scenario:
+    def swept(self, values: Array | None) -> Scenario:
+        """At these values, or at the present one."""
+        values = np.array([self._present_value()]) if values is None else values
         document, (first, *others) = self.scenario.document, self.names
 
         def without_names(part: Mapping[str, object]) -> dict[str, object]:
@@ -172,10 +196,10 @@ def _brackets(values: Array, growth: Growth) -> list[tuple[float, float]]:
     ]
 
 
-def _heads_for_zero(values: Array, growth: Growth) -> bool:
-    """Whether a straight line through the last two rates crosses zero within the next range."""
-    (a, b), (before, last) = values[-2:], growth.value[-2:]
-    return bool(last * (last + (last - before) * (_REACH - 1) * b / (b - a)) < 0)
+def _heads_for_zero(rates: Array) -> bool:
+    """Without slowing down, as it would towards a limit."""
+    first, second, last = np.abs(rates[-3:])
+    return bool(second - last > max(0.9 * (first - second), 1e-9 * last))
 
 
 def _ends(values: Array) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from epirun.analysis import remarks
-from epirun.analysis.critical import Search, check_names, parameters_of
+from epirun.analysis.critical import Critical, obstacle, search_everywhere
 from epirun.analysis.equilibria import Equilibrium
 from epirun.analysis.facts import Facts
 from epirun.analysis.mean_square import Moments
@@ -30,8 +30,9 @@ def analyze_experiment(experiment: Experiment, critical: Sequence[str] = ()) -> 
     prefixes = ("parameters.", "noise.")
     names = [tidy(n.partition(".")[2] if n.startswith(prefixes) else n) for n in critical]
     names = list(dict.fromkeys(names))
-    if names:
-        check_names(names, list(experiment.scenarios.values()))
+    obstacles = [obstacle(names, scenario) for scenario in experiment.scenarios.values()]
+    if names and obstacles[0] and all(obstacles):
+        raise obstacles[0]
     with np.errstate(all="ignore"):
         found = {name: _Report(s, names).whole() for name, s in experiment.scenarios.items()}
     return {"scenarios": found}
@@ -173,13 +174,17 @@ class _Report:
         }
         return {"growth_rate": rate, "verdict": verdict, "meaning": MEANINGS[verdict]}
 
+    @cached_property
+    def _searches(self) -> list[Critical]:
+        return search_everywhere(self.scenario, self.critical)
+
     def _critical(self, point: int, notes: dict[str, list[str]]) -> Json | None:
         if not self.critical:
             return None
-        if absent := [name for name in self.critical if name not in parameters_of(self.scenario)]:
-            notes["critical"] = [f"This scenario does not use {listing(absent)}."]
+        if error := obstacle(self.critical, self.scenario):
+            notes["critical"] = [error.faults[0].cause]
             return None
-        found = Search(self.scenario, self.critical, point).run()
+        found = self._searches[point]
         notes["critical"] = found.notes
         if found.roots is None:
             return None

@@ -50,6 +50,13 @@ class Growth:
         own.include(reasons)
         return cls(value, stderr, step_error, np.zeros(len(value), dtype=bool), own)
 
+    def followed_by(self, other: Growth) -> Growth:
+        reasons = Reasons(0)
+        reasons.texts = np.concatenate([self.reasons.texts, other.reasons.texts])
+        keys = ("value", "stderr", "step_error", "heavy_tailed")
+        joined = {key: np.concatenate([getattr(self, key), getattr(other, key)]) for key in keys}
+        return Growth(**joined, reasons=reasons)
+
     @property
     def margin(self) -> Array:
         """A rate nearer to zero than this has no certain sign."""

@@ -49,7 +49,7 @@ def find_zeros(
         gross = np.where(replaced, totals, field.vector.gross(values))
         step = -_solve(np.where(replaced[..., None], laws, jacobian), f)
 
-        resting = np.all(np.abs(f) <= 1e-12 * gross, axis=1)
+        resting = np.asarray(np.all(np.abs(f) <= 1e-12 * gross, axis=1))
         small = np.all(np.abs(step) <= _TOLERANCE * np.abs(here) + negligible[active], axis=1)
         slack = np.nan_to_num(np.abs(jacobian)).sum(axis=2) * negligible[active]
         nearly = np.all(np.abs(f) <= 1e-7 * gross + slack, axis=1)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import textwrap
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -17,6 +18,7 @@ Json = Mapping[str, Any]
 
 _WIDTH = 100
 _MOST_EIGENVALUES = 6
+_MOST_ROWS = 100
 _ANSWERS = {True: "yes", False: "no", None: "-"}
 
 
@@ -168,9 +170,14 @@ def _sweep(points: Sequence[Json]) -> Iterator[str]:
                 *[_roots(point["critical"])] * has_critical,
             ]
         )
-    yield console.table(rows, text_columns=0)
+    if len(points) <= _MOST_ROWS:
+        yield console.table(rows, text_columns=0)
+    else:
+        counts = Counter(point["verdict"] or "no verdict" for point in points)
+        tally = ", ".join(f"{verdict} at {count:,}" for verdict, count in counts.items())
+        yield _wrapped(f"{len(points):,} points over {', '.join(points[0]['at'])}: {tally}.", "  ")
     keys = ("model", "R0", "growth_rate", "critical")
     said = [f"{key}: {p['notes'][key]}" for key in keys for p in points if key in p["notes"]]
     said += [f"{point['verdict']}: {point['meaning']}" for point in points if point["verdict"]]
     yield from (_wrapped(text, "    ", "  ") for text in dict.fromkeys(said))
-    yield "  --json also gives the equilibria and quantities at each point."
+    yield "  --json gives the whole analysis at each point."

@@ -280,7 +280,7 @@ def test_two_critical_values_or_none(config):
 
 
 def test_critical_value_far_above_the_present_one_at_each_sweep_point(config):
-    whole = config(SIS, START, parameters={"b": 0.01}, sweep={"g": [0.05, 0.4]})
+    whole = config(SIS, START, parameters={"b": 0.001}, sweep={"g": [0.05, 0.4]})
     points = critical(whole, "b")["points"]
     assert [point["critical"]["roots"][0]["value"] for point in points] == approx([0.05, 0.4])
     for name, words in [("g", "swept"), ("bb", "Did you mean `b`"), ("I", "is not one")]:
@@ -293,3 +293,12 @@ def test_a_heavy_tail_widens_the_error(analyse):
     found = analyse({"S": "(1 - 0.1*S - S*I) dt + S dB", "I": "0.12*S*I - I"}, START)
     assert found["growth_rate"]["value"] == approx(0.2, abs=3 * found["growth_rate"]["stderr"])
     assert "Rare bursts" in found["notes"]["growth_rate"]
+
+
+def test_a_scenario_that_sweeps_the_name_is_skipped(config):
+    scenarios = {"base": {"parameters": {"b": 0.5}}, "many": {"sweep": {"b": [0.1, 0.2]}}}
+    whole = config(SIS, START, parameters={"g": 0.3}, scenarios=scenarios)
+    found = analyze_experiment(load(whole), ["b"])["scenarios"]
+    assert found["base"]["critical"]["roots"][0]["value"] == approx(0.3)
+    skipped = found["many"]["points"][0]
+    assert skipped["critical"] is None and "swept" in skipped["notes"]["critical"]

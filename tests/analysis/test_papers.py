@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from epirun.analysis.critical import Search
+from epirun.analysis.experiment import analyze_experiment
 from epirun.analysis.facts import Facts
 from epirun.analysis.study import study_of
 from epirun.config.load import load
@@ -149,8 +150,10 @@ def test_zhangs_periodic_threshold(bound, expected):
 
 
 def test_critical_noise():
-    (dai,) = Search(experiment("dai-sirs").scenarios["sigma-0.17"], ["sigma"], 0).run().roots
-    assert dai.value == approx(0.158114, abs=5e-7)
+    found = analyze_experiment(experiment("dai-sirs"), ["sigma"])["scenarios"]["sigma-0.17"]
+    assert found["critical"]["searched"] == [0, 1.7]
+    (dai,) = found["critical"]["roots"]
+    assert dai["value"] == approx(0.158114, abs=5e-7)
     names = ["sigma2", "sigma3", "sigma4"]
     (cao,) = Search(experiment("cao-seiirq").scenarios["fig3"], names, 0).run().roots
     assert cao.stderr < 0.003 and cao.value == approx(1.90, abs=0.005 + 3 * cao.stderr)
