@@ -37,7 +37,7 @@ def find_zeros(
     damping, active = field.speed[cases] * follow, np.arange(len(x))
     for count in range(_MOST_STEPS_WHEN_FOLLOWING if follow else _MOST_STEPS):
         here, laws = x[active], field.laws[cases[active]]
-        values, replaced = drift.values(here, cases[active]), laws.any(axis=2)
+        values, replaced = drift.values(here, cases[active]), np.asarray(laws.any(axis=2))
         f, jacobian = field.vector.value(values), field.vector.jacobian(values)
         if follow:
             damping[active] = _next_damping(jacobian, damping[active], is_first=count == 0)
