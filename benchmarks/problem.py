@@ -16,7 +16,6 @@ class Problem:
     saves: int = 100  # after the start
     stride: int = 100  # steps between saves
     paths: int = 16384
-    reflect: bool = False  # at zero, as hand-written loops do to stay positive
 
     @property
     def step(self) -> float:

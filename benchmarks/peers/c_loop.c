@@ -39,7 +39,7 @@ static inline __attribute__((always_inline)) double normal(Generator *g) {
 }
 
 void run(const double *p, const double *noise, const double *initial, double h, long stride,
-         long saves, long paths, long reflect, long threads, const uint64_t *seeds, double *out) {
+         long saves, long paths, long threads, const uint64_t *seeds, double *out) {
     edge[0] = AREA / exp(-0.5 * TAIL * TAIL), edge[1] = TAIL, edge[256] = 0;
     for (int k = 2; k < 256; k++)
         edge[k] = sqrt(-2 * log(AREA / edge[k - 1] + exp(-0.5 * edge[k - 1] * edge[k - 1])));
@@ -59,7 +59,6 @@ void run(const double *p, const double *noise, const double *initial, double h, 
                 I1 += (mu1 * E - k2 * I1) * h + s3 * I1 * normal(&g);
                 E += (infection - k1 * E) * h + s2 * E * normal(&g);
                 S += (A - infection - d * S) * h + s1 * S * normal(&g);
-                if (reflect) S = fabs(S), E = fabs(E), I1 = fabs(I1), I2 = fabs(I2);
             }
             double *row = out + 4 * (path * (saves + 1) + save);
             row[0] = S, row[1] = E, row[2] = I1, row[3] = I2;

@@ -27,7 +27,7 @@ def prepare(problem: Problem):
         out = np.empty((problem.paths, problem.saves + 1, 4))
         seeds = np.random.SFC64(1).random_raw(4 * problem.paths)
         arrays = [np.array(v).ctypes for v in (problem.parameters, problem.noise, problem.initial)]
-        counts = (problem.stride, problem.saves, problem.paths, problem.reflect, THREADS)
+        counts = (problem.stride, problem.saves, problem.paths, THREADS)
         step = ctypes.c_double(problem.step)
         library.run(*arrays, step, *map(ctypes.c_long, counts), seeds.ctypes, out.ctypes)
         return out.transpose(1, 2, 0)

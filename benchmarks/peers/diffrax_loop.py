@@ -15,17 +15,15 @@ jax.config.update("jax_enable_x64", True)
 def prepare(problem: Problem):
     shape = (4, problem.paths // THREADS)
     noise = jnp.array(problem.noise)[:, None]
-    # diffrax cannot change the state between steps; reading it as |x| reflects it as well.
-    seen = jnp.abs if problem.reflect else lambda x: x
 
     def slope(t, x, args):
-        return (seen(x) - x) / problem.step + jnp.stack(drift(seen(x), problem.parameters))
+        return jnp.stack(drift(x, problem.parameters))
 
     def solve(key):
         terms = diffrax.MultiTerm(
             diffrax.ODETerm(slope),
             diffrax.ControlTerm(
-                lambda t, x, args: lineax.DiagonalLinearOperator(noise * seen(x)),
+                lambda t, x, args: lineax.DiagonalLinearOperator(noise * x),
                 diffrax.UnsafeBrownianPath(shape, key),
             ),
         )
@@ -40,7 +38,7 @@ def prepare(problem: Problem):
             adjoint=diffrax.ForwardMode(),
             max_steps=problem.saves * problem.stride + 10,
         )
-        return seen(solution.ys)
+        return solution.ys
 
     keys = jax.random.split(jax.random.key(1), THREADS)
     compiled = jax.pmap(solve).lower(keys).compile()

@@ -9,7 +9,7 @@ _drift = numba.njit(drift, fastmath=True, inline="always")
 
 
 @numba.njit(parallel=True, fastmath=True)
-def _loop(generators, parameters, noise, initial, h, stride, reflect, out):
+def _loop(generators, parameters, noise, initial, h, stride, out):
     s1, s2, s3, s4 = np.sqrt(h) * noise
     for thread in numba.prange(len(generators)):
         random = generators[np.int64(thread)]
@@ -23,8 +23,6 @@ def _loop(generators, parameters, noise, initial, h, stride, reflect, out):
                     E += fE * h + s2 * E * random.standard_normal()
                     I1 += fI1 * h + s3 * I1 * random.standard_normal()
                     I2 += fI2 * h + s4 * I2 * random.standard_normal()
-                    if reflect:
-                        S, E, I1, I2 = abs(S), abs(E), abs(I1), abs(I2)
                 row = out[path, save]
                 row[0], row[1], row[2], row[3] = S, E, I1, I2
 
@@ -40,7 +38,6 @@ def _run(problem: Problem) -> np.ndarray:
         initial,
         problem.step,
         problem.stride,
-        problem.reflect,
         out,
     )
     return out.transpose(1, 2, 0)

@@ -27,8 +27,6 @@ def _share(problem: Problem, seed: int) -> np.ndarray:
             x += kick
             for state, slope in zip(x, slopes, strict=True):
                 state += h * slope
-            if problem.reflect:
-                np.abs(x, out=x)
         out[save] = x
     return out
 

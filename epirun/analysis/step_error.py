@@ -72,7 +72,7 @@ def why_not_measured(scenario: Scenario) -> str | None:
     if scenario.system.discrete:
         return "The model is a map at this step, so the step is part of the model and has no error."
     if scenario.system.demography == "exact" and scenario.system.processes:
-        return "Exact runs at two steps share no path. Compare their statistics with --set time.step=..."
+        return "Exact runs at two steps share no path. Compare their statistics at a shorter step."
     if scenario.system.demography == "exact":
         return "Whole individuals are simulated exactly at any step."
     return None
