@@ -38,7 +38,7 @@ def _spell(error: UnicodeError) -> tuple[str, int]:
 
 
 def data_stream() -> TextIO:
-    """Stdout for a file's worth of text: UTF-8 when it is piped, whatever the console's code page."""
+    """Stdout for the text of a file: UTF-8 when piped, whatever the console's code page."""
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8", newline="\n")
     return sys.stdout

@@ -111,7 +111,9 @@ def computed_text(check: Check, separator: str = "; ") -> str:
         return figures[check.statement]
     outcome = "" if check.truth is None else {-1: "false", 0: "", 1: "true"}[int(check.truth)]
     return (
-        separator.join(f"{name} = {text}" for name, text in figures.items()) or check.reason or outcome
+        separator.join(f"{name} = {text}" for name, text in figures.items())
+        or check.reason
+        or outcome
     )
 
 
