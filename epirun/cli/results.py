@@ -65,8 +65,9 @@ def _refuse_to_overwrite(output: Path) -> None:
         remedy = "Name a file that ends in .csv, or leave out -o to write to stdout."
         raise InputError(f"{output} is a folder or a device.", remedy)
     is_result = output.is_file() and is_hdf5(output)
-    if is_result or output.suffix.lower() in (".h5", ".yaml", ".yml", ".bak"):
-        raise InputError(f"{output} is no name for a CSV file.", "Choose another, ending in .csv.")
+    if is_result or output.suffix.lower() not in (".csv", ".txt", ""):
+        remedy = "Choose one that ends in .csv; MATLAB's `readtable` and Excel open that."
+        raise InputError(f"{output} is no name for a CSV file.", remedy)
 
 
 @contextmanager

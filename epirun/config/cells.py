@@ -20,6 +20,7 @@ _WORDED_DATES = [
     re.compile(rf"{day_and_month},?[ -](?P<year>\d{{4}})", re.IGNORECASE | re.ASCII)
     for day_and_month in (rf"(?P<day>\d\d?)\.?[ -]{_MONTH}", rf"{_MONTH}[ -](?P<day>\d\d?)")
 ]
+_SHORT_DATE = re.compile(rf"(\d\d?[ -])?{_MONTH}[ -]\d{{2,4}}|\d{{4}}[-/]\d\d?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,9 @@ def _number(cell: Cell) -> float:
     digits = cell.text.replace(",", ".")
     if not digits:
         raise InputError("This row has a gap.", "Fill the cell, or delete the row.", cell.place)
+    if _SHORT_DATE.fullmatch(digits):
+        cause = f"`{cell.text}` looks like a date, but lacks its day or a four-digit year."
+        raise InputError(cause, "Format the column as yyyy-mm-dd, and save it again.", cell.place)
     if not _NUMBER.fullmatch(digits) or not math.isfinite(float(digits)):
         remedy = "Write a plain number, or delete the row. Times may be dates such as 2020-03-15."
         raise InputError(f"`{shorten(cell.text, 40)}` is not a number.", remedy, cell.place)

@@ -109,6 +109,8 @@ def _check_noise_at_zero(probe: Probe, spec: ScenarioSpec, faults: Faults) -> No
                     f"Multiply it by {state}; or allow that with `nonnegative: false` (or a list of"
                     " the other states) in the model; or use flows with `demography: diffusion`."
                 )
+                if not system.drift[state].names & system.drift.keys() - {state}:
+                    remedy += " A mean-reverting rate is a parameter: `{process: ou, ...}`."
                 where = equation_of(state, spec)
                 faults.add(f"{cause}, so it would make `{state}` negative.", remedy, where)
 

@@ -146,6 +146,8 @@ def _name(value: Any) -> Text:
         remedy = "Use up to 100 letters, digits and _, starting with a letter."
         if "(" in name:
             remedy = f"Write `{name.partition('(')[0]}` alone."
+        if squared := re.fullmatch(r"(\w+)\^\(?2\)?", name):
+            remedy = f"Give `{squared[1]}` itself, as in `{squared[1]}: sqrt(0.04)`."
         raise InputError(f"`{shorten(name, 40)}` is not a name.", remedy, value)
     return Text.at(name, place_of(value))
 

@@ -60,6 +60,9 @@ def find_config(name: str) -> Path:
     for path in (Path(name), Path(name + ".yaml"), Path(name + ".yml"), shipped.get(name)):
         if path and is_file(path):
             return path
+    if "\n" in name:
+        remedy = "Save it as a file and give the path, or give `yaml.safe_load(text)`."
+        raise InputError("This is the text of a config, not its path.", remedy)
     remedy = f"Give the path of a YAML file, or a shipped config. {choose_from(name, shipped)}"
     raise InputError(f"There is no config `{name}`.", remedy)
 

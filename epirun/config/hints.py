@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 
 from epirun.errors import nearest
+from epirun.model.typeset import split_name
 
 
 def missing_remedy(
@@ -25,6 +26,13 @@ def missing_remedy(
         return f"To read a table, write `{{table: {name}}}`."
     if name == "mark":
         return f"Give the jump a `mark:` with its distribution. Otherwise {give}"
+    if name == "N" and len(states) > 1:
+        whole = " + ".join(list(states)[:8]) + " + ..." * (len(states) > 8)
+        return (
+            f"If it is the whole population, add `define: {{N: {whole}}}` to the model. Or {give}"
+        )
+    if twin := next((other for other in spare if split_name(other) == split_name(name)), None):
+        return f"Is it the same as `{twin}`? Spell them alike, or {give}"
     if name == "e":
         return f"For the exponential function, write exp(x). Otherwise {give}"
     if guess := nearest(name, spare) or next((s for s in states if s.lower() == name.lower()), ""):

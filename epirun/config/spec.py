@@ -38,6 +38,7 @@ class TableSpec(Spec):
     time: Words | None = key("The column of times or dates. Default: the first.")
     value: Words | None = key("The column of values. Default: the only other one.")
     interpolate: Literal["linear", "step"] = key("How to read between rows.", "linear")
+    repeat: Number | None = key("The table repeats with this period, such as 365.")
 
 
 def _parameter_shape(value: Any) -> str:

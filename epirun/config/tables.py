@@ -6,14 +6,14 @@ import csv
 import io
 import itertools
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from epirun.config.cells import Cell, days, is_date, is_datum, numbers
 from epirun.config.files import beside, read_text
 from epirun.config.spec import TableSpec
 from epirun.errors import InputError, Place, choose_from
-from epirun.model.expr import TIME, Expr, node
+from epirun.model.expr import TIME, Expr, apply, node
 from epirun.model.tokens import tidy
 
 MOST_ROWS = 50_000
@@ -28,26 +28,39 @@ class Table:
     linear: bool
     first: Place
     last: Place
+    repeat: float | None
 
     def formula(self) -> Expr:
-        row = node("segment", TIME, value=self.times)
+        if self.repeat is None:
+            return self._at(TIME)
+        start, closed = self.times[0], self
+        if self.times[-1] < start + self.repeat:  # the last row leads back to the first
+            times, values = (*self.times, start + self.repeat), (*self.values, self.values[0])
+            closed = replace(self, times=times, values=values)
+        return closed._at(start + apply("mod", TIME - start, self.repeat))
+
+    def _at(self, time: Expr) -> Expr:
+        row = node("segment", time, value=self.times)
         level = node("entry", row, value=self.values)
         if not self.linear:
             return level
         # Rise times share of the way, so that rounding never leaves the range of the two rows.
         rises = (*(b - a for a, b in itertools.pairwise(self.values)), 0.0)
         lengths = (*(b - a for a, b in itertools.pairwise(self.times)), 1.0)
-        share = (TIME - node("entry", row, value=self.times)) / node("entry", row, value=lengths)
+        share = (time - node("entry", row, value=self.times)) / node("entry", row, value=lengths)
         bounded = node("clamp", share)
         return level + node("entry", row, value=rises) * bounded
 
-    def inline(self) -> dict[str, str]:
+    def inline(self) -> dict[str, str | float]:
         rows = "".join(f"{t!r},{v!r}\n" for t, v in zip(self.times, self.values, strict=True))
         text = sys.intern("time,value\n" + rows)  # one object, so that scenarios share it in YAML
-        return {"table": text, "interpolate": "linear" if self.linear else "step"}
+        repeat = {"repeat": self.repeat} if self.repeat else {}
+        return {"table": text, "interpolate": "linear" if self.linear else "step", **repeat}
 
     def require_span(self, start: float, end: float) -> None:
-        remedy = "Add rows, or shorten the run: a table is never extrapolated."
+        if self.repeat:
+            return
+        remedy = "Add rows, or shorten the run. If the table is one season, add `repeat: 365`."
         slack = 1e-12 * max(abs(start), abs(end))
         if self.times[0] > start + slack:
             cause = f"The table starts at {self.times[0]:g}, after the run's start at {start:g}."
@@ -75,8 +88,11 @@ def _parsed(text: str, source: str, spec: TableSpec) -> Table:
             cause = f"`{cell.text}` is not later than the row before it."
             raise InputError(cause, "Sort the rows by time, with each time once.", cell.place)
     values = numbers(value_cells, delimiter)
+    if spec.repeat is not None and not times[-1] - times[0] <= spec.repeat:
+        cause = f"The table spans {times[-1] - times[0]:g}, which is more than its `repeat`."
+        raise InputError(cause, "Keep the rows of one period.", spec.where("repeat"))
     ends = time_cells[0].place, time_cells[-1].place
-    return Table(tuple(times), tuple(values), spec.interpolate == "linear", *ends)
+    return Table(tuple(times), tuple(values), spec.interpolate == "linear", *ends, spec.repeat)
 
 
 def _heading(text: str) -> str:

@@ -56,7 +56,11 @@ def _used(layered: Layered, names: Namespace) -> set[str]:
     used = {*names.used, *names.states, *layered.released}
     if names.faults:
         # A formula that could not be read may well have used the name.
-        used |= names_in(" ".join(set(_formulas(layered.tree))))
+        words = names_in(" ".join(set(_formulas(layered.tree))))
+        glued = {
+            w[:k] for w in words - used for k in range(min(len(w), 100)) if w[k:] in names.states
+        }
+        used |= words | glued
     return used
 
 

@@ -100,7 +100,7 @@ def invalid(problem: str, line: str) -> Slip:
     )
     if "：" in line or "，" in line:
         remedy = "Replace the full-width colon or comma by `: ` or `, `."
-    elif line.lstrip().startswith(("%", "//")):
+    elif re.search(r"(^|\s)(%|//)", line):
         remedy = "Start a comment with #."
     elif line.startswith("```"):
         remedy = "Remove the lines of backticks that were copied with the config."

@@ -75,7 +75,7 @@ class _WholeLabels(Formatter):
             return [f"{tick:.10g}" for tick in ticks]
         decimals = (f"{tick:.{12 - len(str(int(size)))}f}".rstrip("0") for tick in ticks)
         places = max((len(text.partition(".")[2]) for text in decimals), default=0)
-        commas = "," if size >= 1e4 else ""
+        commas = "," if size >= 1e3 else ""
         return [f"{tick:{commas}.{places}f}".replace("-", "−") for tick in ticks]
 
 

@@ -161,7 +161,7 @@ class Canvas:
         axes.set(xlim=x_ends, ylim=y_ends, xlabel=x_label)
         axes.set_ylabel(self.y_label(y_label))
         if not self.spec.label and y_label in (
-            labels.name(s) for s in self.panel.states if len(s) < 3
+            labels.name(s) for s in self.panel.states if len(labels.plain_name(s)) < 3
         ):
             axes.set_ylabel(y_label, rotation=0, ha="right", va="center", labelpad=5)
         # Off the data, so that a fast first move is not hidden behind the axis.

@@ -169,6 +169,9 @@ def draw_extinct(canvas: Canvas) -> None:
             canvas.line(times, share, "share extinct", color=colour, linewidth=1.4)
             canvas.y.include([1] if canvas.y.log else [0, 1])
         guides.draw_lines(canvas, series, times)
+        canvas.sheet.note(
+            f"Extinct: the infected total stays below {source.scenario.extinct_below:g} to the end."
+        )
     canvas.finish(_TIME, "share extinct", span)
 
 

@@ -55,7 +55,9 @@ def value(given: Any) -> str:
     if isinstance(given, list):
         return f"[{', '.join(map(value, given))}]"
     if isinstance(given, Mapping) and "table" in given:
-        return f"a table of {len(given['table'].splitlines()) - 1} rows ({given['interpolate']})"
+        repeat = f", every {given['repeat']:g}" if "repeat" in given else ""
+        rows = len(given["table"].splitlines()) - 1
+        return f"a table of {rows} rows ({given['interpolate']}{repeat})"
     if isinstance(given, Mapping):
         fields = ", ".join(f"{key} {part}" for key, part in given.items() if key != "process")
         return f"{given['process']}({fields})"

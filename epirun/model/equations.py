@@ -24,6 +24,8 @@ def state_of(key: str) -> Text:
         remedy = "Write d and the state's name, as in `dS: (a - b*S) dt`; check the indentation."
         if name.endswith("/dt"):
             remedy = f"Write `{name[:-3]}: (...) dt`."
+        if name.replace(" ", "").startswith(("dln", "dlog")):
+            remedy = "A rate whose logarithm reverts is a parameter: `{process: log-ou, ...}`."
         raise InputError(f"`{key}` does not name a state's differential.", remedy, key)
     return Text.at(name[1:], place_of(key))
 
@@ -65,6 +67,8 @@ def _bare_term(term: Expr, states: Collection[str]) -> slips.Slip:
     for name in sorted(term.names):
         if name.startswith(("dB", "dW")) and name[1:] in states:
             return slips.increment_is_a_state(name)
+        if slips.is_jump_increment(name):
+            return f"`{name}` is not dt or a Brownian increment.", slips.JUMPS
     return f"The term `{shorten(printing.text(term))}` has no dt or dB.", _TERM_REMEDY
 
 

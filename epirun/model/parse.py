@@ -191,6 +191,10 @@ class _Parser:
             remedy = "Write a subscript without braces, as in beta_1."
         elif name in self.states:
             remedy += f" A state can also be written `{name}(t)` or `{name}(t - delay)`."
+        elif glued := next((s for s in self.states if name.endswith(s) and args == [TIME]), None):
+            remedy = f"Write every product with *, as in `{name.removesuffix(glued)}*{glued}(t)`."
+        elif slips.is_jump_increment(name):
+            remedy = slips.JUMPS
         elif args == [TIME]:
             remedy += f" For a value that varies in time, write `{name}` without `(t)`."
         elif _delay(args[0]):

@@ -7,7 +7,10 @@ import re
 Slip = tuple[str, str]
 
 _QUOTES = "Use no quotes inside a formula, and only straight ones round it."
+JUMPS = "Write jumps apart from the equations, under `jumps: [{rate, change, compensated}]`."
 _CHARACTERS = {
+    "∫": JUMPS,
+    **dict.fromkeys("∘◦○", "Remove it, and give the model `calculus: stratonovich`."),
     "=": "Write only the right-hand side. To compare, use <, <=, > or >=.",
     "%": "A comment starts with #. Write a share as 0.05, and a remainder as mod(a, b).",
     "#": "A comment needs a space before its #, and cannot stand inside a quoted or folded text.",
@@ -18,7 +21,7 @@ _CHARACTERS = {
     ".": "Write *, / and ^ without a dot, and finite numbers as 0.5 or 1e-3.",
     **dict.fromkeys("“”‘’'\"", _QUOTES),
 }
-# Each of these is valid arithmetic, and almost certainly not meant as such.
+# These would be misread, or refused for the wrong reason.
 _MISLEADING = [
     (
         re.compile(r"(?<![\w.^])\d+[·⋅∙]\d+(?![\d.]|[\^⁰¹²³⁴⁵⁶⁷⁸⁹⁻]|\*\*)"),
@@ -29,6 +32,11 @@ _MISLEADING = [
         re.compile(r"^\d{4}([-/])\d\d?\1\d\d?$|^\d\d?([-/])\d\d?\2\d{4}$"),
         "looks like a date",
         "Time is a number: count days from the start, or from the first row of the table.",
+    ),
+    (
+        re.compile(r"\w\(t ?[-−⁻]\)"),
+        "is the value before a jump",
+        f"Write the state alone. {JUMPS}",
     ),
     (re.compile(r"^[\d.]+[–—][\d.]+$"), "looks like a range", "Write one value, or use `sweep`."),
     (
@@ -62,9 +70,16 @@ def missing_operator(before: str, after: str) -> Slip:
     cause = f"There is no operator between `{before}` and `{after}`."
     if after.startswith(("dB", "dW")):
         return increment_is_a_state(after)
+    if is_jump_increment(after):
+        return f"`{after}` is not dt or a Brownian increment.", JUMPS
     if re.fullmatch(r"[\d.]+ [\d.]+", f"{before} {after}"):
         return cause, "Write a number without spaces, a list with commas, and a product with *."
     return cause, f"To multiply, write `{before}*{after}`."
+
+
+def is_jump_increment(name: str) -> bool:
+    """As papers write Poisson and Lévy noise."""
+    return re.fullmatch(r"d[NÑJL]_?\d*", name) is not None
 
 
 def increment_is_a_state(name: str) -> Slip:

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from support import scenario_of
 
+import epirun
+from epirun.config.load import load_text
 from epirun.errors import InputError
 from epirun.model.numeric import evaluate
 
@@ -22,6 +24,37 @@ def values(text, encoding="utf-8", **keys):
         "time": {"end": 3},
     }
     return list(evaluate(scenario_of(config).values["a"], {"t": TIMES}))
+
+
+@pytest.mark.parametrize(("interpolate", "mean"), [("linear", 2), ("step", 2.4)])
+def test_a_table_that_repeats(interpolate, mean):
+    rate = {"table": "day,rate\n0.1,1\n0.4,3\n", "repeat": 1, "interpolate": interpolate}
+    config = {
+        "model": {"infected": ["X"], "equations": {"dX": "(a - 1.9)*X dt", "dY": "a dt"}},
+        "parameters": {"a": rate},
+        "initial": {"X": 1, "Y": 0},
+        "time": {"end": 7, "step": 0.25},
+        "seed": 1,
+    }
+    result = epirun.simulate(config)
+    assert result.final["Y"] == pytest.approx(7 * mean, rel=1e-12)
+    assert load_text(result.config, "again").text == result.config
+    config["model"]["equations"]["dY"] = "-Y dt"
+    found = epirun.analyze(config)["scenarios"]["base"]
+    assert found["growth_rate"]["value"] == pytest.approx(mean - 1.9, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "words"),
+    [
+        ("day,rate\n0,1\n2,3", {"repeat": 1}, "more than its `repeat`"),
+        ("day,rate\n0,1\n2,3", {}, "add `repeat: 365`"),
+        *((f"day,rate\n{d},1\n{d},3", {}, "looks like a date") for d in ("1-Jan-23", "2023-01")),
+    ],
+)
+def test_remedies_for_seasonal_tables(text, keys, words):
+    with pytest.raises(InputError, match=words):
+        values(text, **keys)
 
 
 @pytest.mark.parametrize("keys", [{}, NAMED, {"value": "rate"}])
