@@ -25,7 +25,10 @@ scenarios:
   sigma-0.19: {title: σ = 0.19, noise: {sigma: 0.19}}
   sigma-0.10: {title: σ = 0.10, noise: {sigma: 0.10}}
   noise-and-contact:   # for the analysis, so one short path is enough
-    sweep: {sigma: {from: 0, to: 0.5, count: 21}, beta1: {from: 0.11, to: 0.51, count: 21}}
+    # Swept under other names, since a swept name cannot be changed with --set.
+    parameters: {beta1: β1}
+    noise: {sigma: σ}
+    sweep: {σ: {from: 0, to: 0.5, count: 21}, β1: {from: 0.11, to: 0.51, count: 21}}
     time: {end: 1}
     burn_in: 0
     paths: 1
@@ -56,7 +59,7 @@ figures:
     scenarios: noise-and-contact
     value: growth_rate
     panels:
-      - at: {beta1: 0.15}
+      - at: {β1: 0.15}
         lines:
           - &zero {value: growth_rate > 0, label: growth rate = 0}
           - {value: -k, label: the paper's bound −k}

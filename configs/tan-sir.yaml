@@ -54,7 +54,9 @@ scenarios:
     paths: 400
   noise-plane:   # for the analysis, so one step is enough
     parameters: *endemic
-    sweep: {sigma1: {from: 0, to: 0.6, count: 31}, sigma2: {from: 0, to: 0.6, count: 31}}
+    # Swept under other names, since a swept name cannot be changed with --set.
+    noise: {sigma1: σ1, sigma2: σ2}
+    sweep: {σ1: {from: 0, to: 0.6, count: 31}, σ2: {from: 0, to: 0.6, count: 31}}
     time: {end: 0.1}
     keep: 0
 figures:

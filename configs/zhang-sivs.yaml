@@ -74,8 +74,8 @@ scenarios:
     regimes: *chain
     parameters: *persistent
     noise: *weak
-    initial: {S: 2, V: 1}
-    sweep: {I: {from: 0.1, to: 0.35, count: 26}}
+    initial: {S: 2, I: I0, V: 1}
+    sweep: {I0: {from: 0.1, to: 0.35, count: 26}}
     time: {end: 40, save: 4}
     burn_in: 20
     paths: 192
@@ -120,7 +120,7 @@ figures:
   extinction-against-start:
     title: With m = 2, a small enough outbreak dies out at the values of fig2
     caption: >-
-      Not in the paper. (a) The share of paths from (2, I(0), 1) that are extinct at t = 40. (b)
+      Not in the paper. (a) The share of paths from (2, I₀, 1) that are extinct at t = 40. (b)
       Paths from I(0) = 1 persist, while those from I(0) = 0.01 fall exponentially.
     panels:
       - {show: sweep, scenarios: start-sweep, value: extinct, title: the chance of dying out}

@@ -223,6 +223,13 @@ class ScenarioBuilder:
                 for name, value in given.items()
                 if name in wanted
             }
+        # --set can leave a swept name unused. As a quantity it is used, so this loads again.
+        if idle := {
+            f"swept_{name}": str(name)
+            for name in self.axes
+            if name not in {*names.used, *names.states}
+        }:
+            document["model"]["quantities"] = document["model"].get("quantities", {}) | idle
         time = {"start": grid.start, "end": grid.end, "step": grid.longest_step, "save": grid.save}
         document |= {"time": time, "paths": self.spec.paths, "scheme": self.spec.scheme}
         return {key: document[key] for key in order if document.get(key) not in (None, {})}

@@ -7,7 +7,7 @@ import pytest
 from support import ROOT, cli
 
 from epirun.config.files import paper_configs
-from epirun.config.load import load
+from epirun.config.load import load, load_text
 from epirun.model.latex import latex, name_latex
 from epirun.model.parse import parse
 
@@ -83,6 +83,25 @@ def test_every_claim_of_the_papers_is_guarded_and_the_committed_verdicts_agree()
     assert Counter(c.expect for c in claims) == {"confirmed": 28, "refuted": 9, "undecided": 2}
     committed = json.loads((ROOT / "results/claims.json").read_text(encoding="utf-8"))
     assert {c["id"]: c["verdict"] for c in committed} == {c.id: c.expect for c in claims}
+
+
+@pytest.mark.parametrize(
+    ("config", "change"),
+    [
+        ("dai-sirs", "noise.sigma=0.2"),
+        ("dai-sirs", "parameters.beta1=0.2"),
+        ("tan-sir", "noise.sigma1=0.2"),
+        ("zhang-sivs", "initial.I=0.2"),
+        ("cao-seiirq", "noise.sigma2=0.2"),
+        ("ma-sweia", "noise.sigma2=0.2"),
+    ],
+)
+def test_the_added_sweeps_leave_the_papers_names_free_to_set(config, change):
+    section, name = change.partition("=")[0].split(".")
+    changed = load(config, [change])
+    assert {s.document[section][name] for s in changed.scenarios.values()} == {0.2}
+    again = load_text(changed.text, config)
+    assert (again.text, again.fingerprint) == (changed.text, changed.fingerprint)
 
 
 @pytest.mark.parametrize(
