@@ -17,6 +17,7 @@ from epirun.model.status import Status
 LARGEST = 1e290
 MOST_PIECES = 2**20
 _EVENT_RESOLUTION = 2.0**-32  # of a step
+_SMALL_DRIFT = 300  # operations; a larger model is not worth compiling twice
 
 
 class Stepper:
@@ -25,11 +26,36 @@ class Stepper:
         self.code, self.system = paths.code, paths.system
 
     def step(self, number: Value, length: Value, end: Value) -> None:
-        paths, code, brownian = self.paths, self.code, self.brownian
-        brownian.draw(number, length)
+        system = self.system
+        self.brownian.draw(number, length)
+        plain = not (self.stops or system.rough or system.processes)
         if not (self.stops or self.scheme.controls_step):
-            self._attempt(paths.alive(), end)
-            return
+            self._attempt(self.paths.alive(), end)
+        elif plain and system.noise and sum(f.size for f in system.drift.values()) <= _SMALL_DRIFT:
+            with self.code.when(self._try_whole_step(number, end)):
+                self._step_in_pieces(end)
+        else:
+            self._step_in_pieces(end)
+
+    def _try_whole_step(self, number: Value, end: Value) -> Value:
+        """Take the step if every lane can, and else give true.
+
+        The arithmetic is that of `_attempt`, but with the length known, and no masks.
+        """
+        paths, before = self.paths, self.paths.now()
+        x = {state: before.values[state] for state in self.system.states}
+        h, dW = paths.input("@step"), self.brownian.increments()
+        proposal = self.scheme.propose(
+            Step(x, before.values["t"], h, dW, before, before.moved(t=end))
+        )
+        is_last = (number + 1).equals(self.code.arguments["steps"])
+        trouble = (~self._is_usual(paths.alive(), proposal)).any() | is_last
+        with self.code.unless(trouble):
+            paths.observe(paths.move(before, proposal.x | {"t": end}))
+        return trouble
+
+    def _step_in_pieces(self, end: Value) -> None:
+        paths, code, brownian = self.paths, self.code, self.brownian
         active, pieces = code.local(paths.alive()), code.local(code.constant(0, "i64", False))
         with code.loop() as loop:
             lanes = active.get()
@@ -43,13 +69,14 @@ class Stepper:
                 lanes, where(is_last, end, paths.t.get() + brownian.length.get())
             )
             fire_due(self.stops, paths, accepted)
-            lanes &= ~(accepted & is_last) & paths.alive()
+            lanes &= ~(accepted & is_last)
             loop.go_on_while(lanes, rare=True)
 
             code.return_if_set(code.arguments["cancel"])
             pieces.set(pieces.get() + 1)
             paths.fail(lanes & (pieces.get() > MOST_PIECES), Status.STUCK)
-            active.set(lanes & paths.alive())
+            lanes &= paths.alive()
+            active.set(lanes)
             with code.when(lanes & accepted):
                 brownian.take_next(lanes & accepted)
             with code.when(lanes & ~accepted):
@@ -98,6 +125,16 @@ class Stepper:
                 accepted &= ~(overshot & (h > _EVENT_RESOLUTION * self.paths.input("@step")))
         return accepted
 
+    def _lowest(self, proposal: Proposal) -> Value:
+        stages = (proposal.x, *proposal.stages)
+        values = [stage[state] for stage in stages for state in self.system.nonnegative]
+        return reduce(lesser, values) if values else self.code.constant(1)
+
+    def _is_usual(self, lanes: Value, proposal: Proposal) -> Value:
+        accurate = reduce(lambda a, b: a & b, proposal.conditions, lanes)
+        in_range = (self._lowest(proposal) >= SMALLEST) & (self.scheme.size(proposal.x) < LARGEST)
+        return accurate & in_range
+
     def _judge(
         self, lanes: Value, step: Step, proposal: Proposal, moved: States, before: Evaluator
     ) -> tuple[Value, States]:
@@ -106,16 +143,11 @@ class Stepper:
         Nearly always all is well in every lane, and one branch skips everything else.
         """
         code, guarded = self.code, self.system.nonnegative
-        values = [stage[state] for stage in (proposal.x, *proposal.stages) for state in guarded]
-        lowest = reduce(lesser, values) if values else code.constant(1)
-        accurate = reduce(lambda a, b: a & b, proposal.conditions, lanes)
         accepted = code.local(lanes)
         x = {name: code.local(value) for name, value in (proposal.x | moved).items()}
-        with code.when(
-            ~(accurate & (lowest >= SMALLEST) & (self.scheme.size(proposal.x) < LARGEST))
-        ):
-            finite = _size(proposal.x) < LARGEST
-            sound = accurate & finite
+        with code.when(~self._is_usual(lanes, proposal)):
+            finite, lowest = _size(proposal.x) < LARGEST, self._lowest(proposal)
+            sound = reduce(lambda a, b: a & b, proposal.conditions, lanes) & finite
             if self.scheme.controls_step:
                 # Growth from nothing looks abrupt however short the piece, and t would stop moving.
                 instant = step.h <= self.paths.input("@tolerance")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 
 from epirun.engine.ir import MASK, POINTER, REAL, WORD, Value, listed
@@ -137,11 +137,19 @@ class Code:
         yield
         self._scopes.pop()
 
-    @contextmanager
-    def when(self, mask: Value) -> Iterator[None]:
+    def when(self, mask: Value) -> AbstractContextManager[None]:
         """Skip the body unless the mask is true in some lane, which should be rare."""
+        return self._conditional(mask, runs_if_any=True)
+
+    def unless(self, mask: Value) -> AbstractContextManager[None]:
+        """Skip the body if the mask is true in some lane, which should be rare."""
+        return self._conditional(mask, runs_if_any=False)
+
+    @contextmanager
+    def _conditional(self, mask: Value, runs_if_any: bool) -> Iterator[None]:
         body, after = self._fresh("then"), self._fresh("after")
-        self._branch(mask, body, after, ", !prof !0")
+        if_any, if_none = (body, after) if runs_if_any else (after, body)
+        self._branch(mask, if_any, if_none, ", !prof !0")
         self.write(f"{body}:")
         with self._scope():
             yield

@@ -78,7 +78,7 @@ class Auto(Scheme):
             unmoved = step.start.moved(self.in_domain(predicted), t=step.end.values["t"])
             judged = {state: fma(f, half, z[state]) for state, f in self.slopes(unmoved).items()}
         conditions = self._conditions(step, judged, predicted, list(variances.values()))
-        return Proposal(x, conditions, [predicted])
+        return Proposal(x, conditions, [] if self.is_polynomial else [predicted])
 
     def _conditions(
         self, step: Step, x: States, predicted: States, variances: list[Value]

@@ -42,6 +42,10 @@ class Scheme(ABC):
         self.system = system
         self.drift = ito_drift(system)
         self.noise = {name: c for name, c in system.noise.items() if name not in system.rough}
+        # Such a drift is smooth across zero, so a stage that overshoots zero does it no harm.
+        self.is_polynomial = all(
+            _keeps_polynomial(part, system) for part in walk(self.drift.values())
+        )
 
     @abstractmethod
     def propose(self, step: Step) -> Proposal: ...
@@ -55,8 +59,8 @@ class Scheme(ABC):
 
     def in_domain(self, x: States) -> States:
         """For evaluating a stage: a step that needs this is accepted only as it lands on zero."""
-        if all(part.op in (*ARITHMETIC, "num", "sym") for part in walk(self.drift.values())):
-            return x  # such a drift is smooth across zero
+        if self.is_polynomial:
+            return x
         return {s: greater(v, 0) if s in self.system.nonnegative else v for s, v in x.items()}
 
     def resolves_drift(self, step: Step, limit: float) -> list[Value]:
@@ -68,7 +72,13 @@ class Scheme(ABC):
                 # A root is infinitely steep at zero, which must not hide the other states' rates.
                 steep = any(map(_can_be_steep, walk([formula])))
                 rates.append(where(rate < math.inf, rate, 0) if steep else rate)
-        return at_most(rates, step.h, limit)
+        return at_most(rates, step.h, limit, finite=self.is_polynomial)
+
+
+def _keeps_polynomial(part: Expr, system: System) -> bool:
+    if part.op == "div":
+        return part.args[1].names.isdisjoint(system.drift)
+    return part.op in (*ARITHMETIC, "sym") or part.names.isdisjoint(system.drift)
 
 
 def _can_be_steep(part: Expr) -> bool:
@@ -77,7 +87,7 @@ def _can_be_steep(part: Expr) -> bool:
     return part.op in ("sqrt", "log")
 
 
-def at_most(rates: list[Value], h: Value, limit: float) -> list[Value]:
+def at_most(rates: list[Value], h: Value, limit: float, finite: bool = False) -> list[Value]:
     """A rate that is not finite says nothing."""
     if not rates:
         return []
@@ -86,4 +96,5 @@ def at_most(rates: list[Value], h: Value, limit: float) -> list[Value]:
         fastest = greater(rate, fastest)
     if fastest.fixed:
         return [h <= where(fastest < math.inf, limit / fastest, math.inf)]
-    return [(fastest * h <= limit) | (fastest > 1e308)]
+    resolved = fastest * h <= limit
+    return [resolved if finite else resolved | (fastest > 1e308)]
