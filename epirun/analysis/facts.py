@@ -16,6 +16,7 @@ from epirun.config.experiment import Scenario
 from epirun.config.fact_names import EQUILIBRIA, VERDICTS
 from epirun.model.expr import COMPARISONS, CONDITIONS, Expr, fold, rebuild, symbol, walk
 from epirun.model.numeric import Array, evaluate
+from epirun.model.printing import text
 from epirun.model.system import REGIME
 
 _AGGREGATES = ("mean", "sup", "inf")
@@ -108,6 +109,10 @@ class Facts:
         for side in (s for p in walk([constant]) if p.op in COMPARISONS for s in p.args):
             reasons.add(np.isnan(evaluate(side, surroundings.inputs)), undefined)
         values = np.broadcast_to(evaluate(constant, surroundings.inputs), scenario.points)
+        if formula.op == constant.op == "where":
+            fails = evaluate(constant.args[0], surroundings.inputs) == 0
+            needs = f"It needs {text(formula.args[0])}, which fails here."
+            reasons.add(fails & ~np.isfinite(values), needs)
         reasons.add(~np.isfinite(values), undefined)
         return Partial.of(values.astype(float), reasons)
 

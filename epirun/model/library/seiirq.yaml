@@ -44,10 +44,13 @@ quantities:
   theorem2_sigma2: sigma2^2 < 2*d + mu1 + mu2 - beta1*A/d
   theorem2_sigma3: sigma3^2 < 2*d + 2*eta1 + m - mu1 - beta2*A/d
   theorem2_sigma4: sigma4^2 < 2*(d + b + r2) - mu2 - m
+  # m1 is positive just when those three conditions on the noise hold.
   m1: >-
     min(min(2*d, d + mu1/2 + mu2/2 - sigma2^2/2 - beta1*A/(2*d)),
     min(d + eta1 + m/2 - (mu1 + sigma3^2)/2 - beta2*A/(2*d), d + b + r2 - (mu2 + m + sigma4^2)/2))
-  theorem2_bound: (2*A^2*d*(sigma1^2 + 2*d + mu1 + mu2) + A^3*(beta1 + beta2))/(2*m1*d^3)
+  theorem2_bound: >-
+    where(R0 < 1 and m1 > 0,
+    (2*A^2*d*(sigma1^2 + 2*d + mu1 + mu2) + A^3*(beta1 + beta2))/(2*m1*d^3), 0/0)
   # Theorem 3: the same about the endemic equilibrium.
   theorem3_R0: R0 > 1
   C1: beta2*endemic.I1/(beta1*endemic.E + beta2*endemic.I1 + d)
@@ -61,11 +64,12 @@ quantities:
   delta: >-
     (C1*endemic.S/2 + (C4 + C5)*A^2/(2*d^2))*sigma1^2 + (C2*endemic.E/2 + C5*A^2/(2*d^2))*sigma2^2
     + (C3/(2*k2) + A^2*C6/(2*d^2))*sigma3^2 + C7*A^2/(2*d^2)*sigma4^2
-  theorem3_bound: delta/m2
+  theorem3_bound: where(R0 > 1, delta/m2, 0/0)
   # Theorem 4: with R0 > 1, a stationary distribution.
   theorem4: m2*min(min(endemic.S^2, endemic.E^2), min(endemic.I1^2, endemic.I2^2)) > delta
   # Theorem 5: extinction.
   w: min(d + sigma2^2/2, min(d + eta1 + sigma3^2/2, d + b + r2 + sigma4^2/2))
   R0s: 3*max(beta1, beta2)*A/(d*w)
   theorem5: R0s < 1
+  # This bounds the growth rate whatever R0s is; the condition only makes it negative.
   theorem5_rate_bound: max(beta1, beta2)*A/d - w/3

@@ -29,8 +29,10 @@ quantities:
   R0: Lambda*beta1/(mu*(mu + nu + delta))
   R0s: R0 - sigma^2*Lambda^2/(2*mu^2*(mu + nu + delta))
   # Extinction under condition (7), with this bound on limsup ln(I)/t.
-  condition7: sigma^2 > max(mu*beta1/Lambda, beta1^2/(2*(mu + nu + delta)))
-  condition7_rate_bound: beta1^2/(2*sigma^2) - (mu + nu + delta)
+  condition7_least: max(mu*beta1/Lambda, beta1^2/(2*(mu + nu + delta)))
+  condition7: sigma^2 > condition7_least
+  condition7_rate_bound: >-
+    where(sigma^2 > condition7_least, beta1^2/(2*sigma^2) - (mu + nu + delta), 0/0)
   # Or under both parts of condition (8), with the bound -k.
   condition8_R0s: R0s < 1
   condition8_sigma: sigma^2 <= mu*beta1/Lambda

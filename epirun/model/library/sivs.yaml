@@ -40,7 +40,7 @@ quantities:
     sup(A) + 2*max(sup(sigma11)*sup(sigma12), max(sup(sigma21)*sup(sigma22),
     sup(sigma31)*sup(sigma32))) + E^2/(4*inf(A))
   N0: initial.S + initial.I + initial.V
-  H: N0 + 1/N0 + C/lambda1
+  H: where(lambda1 > 0, N0 + 1/N0 + C/lambda1, 0/0)
   # Theorem 3.2: a periodic solution.
   R0s: >-
     mean(sqrt((1 - q)*A*beta))^2/(mean(mu + p + sigma11^2
@@ -52,8 +52,9 @@ quantities:
   R1star: inf(beta)*(1 - sup(q))*inf(A)/(lambda2*(sup(mu) + sup(p))*most_removal)
   theorem4_1: R1star > 1
   theorem4_1_bound: >-
+    where(R1star > 1,
     most_removal*(R1star - 1)/(inf(beta)*(sup(mu) + sup(alpha))/((sup(mu) + sup(p))*lambda2)
-    + sup(sigma21)*sup(sigma22))
+    + sup(sigma21)*sup(sigma22)), 0/0)
   # Theorem 5.1: a stationary distribution. It has the form of R0s, with means over regimes.
   R0star: R0s
   theorem5_1: R0star > 1
@@ -61,4 +62,4 @@ quantities:
   least_removal: inf(mu) + inf(gamma) + inf(alpha) + inf(sigma21)^2/2
   R1s: sup(beta)*lambda2^(sup(m) - 1)/least_removal
   theorem6_1: R1s < 1
-  theorem6_1_rate_bound: least_removal*(R1s - 1)
+  theorem6_1_rate_bound: where(R1s < 1, least_removal*(R1s - 1), 0/0)

@@ -44,13 +44,16 @@ quantities:
   theorem4_sigma3: sigma3^2 < 2*mu + sigma - rho - beta2*Lambda/mu
   theorem4_sigma4: sigma4^2 < 2*(mu + alpha) + gamma - sigma - beta3*Lambda/mu
   theorem4_sigma5: sigma5^2 < 2*mu - gamma
+  # n1 is positive just when those four conditions on the noise hold.
   n1: >-
     min(min(2*mu, mu + rho/2 - (2 + sigma2^2)/2 - beta1*Lambda/(2*mu)),
     min(mu + sigma/2 - (rho + sigma3^2)/2 - beta2*Lambda/(2*mu),
     min(mu + alpha + gamma/2 - (sigma + sigma4^2)/2 - beta3*Lambda/(2*mu),
     mu - (gamma + sigma5^2)/2)))
   theorem4_bound: >-
-    Lambda^2*(mu*(2*sigma1^2 + (mu + rho)^2 + mu^2) + Lambda*(beta1 + beta2 + beta3))/(2*n1*mu^3)
+    where(R0 < 1 and n1 > 0,
+    Lambda^2*(mu*(2*sigma1^2 + (mu + rho)^2 + mu^2) + Lambda*(beta1 + beta2 + beta3))/(2*n1*mu^3),
+    0/0)
   # Theorem 5: the same about the endemic equilibrium.
   theorem5_R0: R0 > 1
   force: beta1*endemic.W + beta2*endemic.E + beta3*endemic.I
@@ -68,7 +71,7 @@ quantities:
   delta: >-
     sigma1^2*(C1*endemic.S/2 + (C5 + C6)*L) + sigma2^2*(C2*endemic.W/2 + C6*L)
     + sigma3^2*((C3 + C4)/(2*w2) + C7*L) + sigma4^2*(C4/(2*w3) + C8*L) + sigma5^2*C9*L
-  theorem5_bound: delta/n2
+  theorem5_bound: where(R0 > 1, delta/n2, 0/0)
   # Theorem 6: with R0 > 1, a stationary distribution.
   theorem6: >-
     min(min(C5*mu/2*endemic.S^2, C6*w1/2*endemic.W^2),
