@@ -44,16 +44,33 @@ def reproduction_formula(free: DiseaseFree, point: int, number: float) -> str:
                 f"`{name}` varies, so R0 comes from averages, with no formula."
             )
         known[name] = evaluate(value, scenario.inputs_at(point))
-    check = formula.xreplace({s: sympy.Float(float(known[s.name])) for s in formula.free_symbols})
+    values = {s: sympy.Float(float(known[s.name])) for s in formula.free_symbols}
+    formula = _with_positive_factors(formula, values)
+    check = formula.xreplace(values)
     if not (check.is_real and math.isclose(check, number, rel_tol=1e-7, abs_tol=1e-12)):
         raise NotApplicableError("No formula was found that gives the computed R0.")
     return str(formula).replace("**", "^").replace("Max(", "max(")
 
 
+def _with_positive_factors(formula: Any, values: dict[Any, Any]) -> Any:
+    """As a paper prints it: `b*(1 - q)`, not `-b*(q - 1)`."""
+
+    def turned(product: Any) -> Any:
+        factors = []
+        for base, power in (factor.as_base_exp() for factor in product.args):
+            turns = base.is_Add and power.is_Integer and base.xreplace(values).is_negative
+            factors += [(-base) ** power, sympy.S.NegativeOne**power] if turns else [base**power]
+        return sympy.Mul(*factors)
+
+    return formula.replace(lambda part: part.is_Mul, turned)
+
+
 def _symbolic(formula: Expr) -> Any:
     def rule(part: Expr, args: list[Any]) -> Any:
         if part.op == "num":
-            return sympy.Rational(f"{part.value:.13g}")
+            decimal = sympy.Rational(f"{part.value:.13g}")
+            simple = decimal.limit_denominator(10_000)
+            return simple if math.isclose(simple, decimal, rel_tol=1e-12) else decimal
         if part.op == "sym":
             return sympy.Symbol(part.value)
         if part.op == "pow" and not (args[1].is_number and abs(args[1]) > 4):
