@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +19,6 @@ from epirun.model.expr import (
     number,
     signed_terms,
     substitute,
-    substitution,
     symbol,
     total,
     walk,
@@ -31,6 +31,7 @@ from epirun.model.transforms import mean_over_regimes
 # The larger count has edges at whole days, weeks and months fall between its nodes.
 _SMOOTH_NODES = 4096
 _EDGED_NODES = 7 * 365 * 24
+_REFINED_GAPS, _NODES_IN_A_GAP = 64, 512
 _ENTANGLED_NODES = 96
 _MOST_VALUES = 2_000_000
 _EDGES = (*COMPARISONS, "mod", "floor", "segment", "abs", "min", "max")
@@ -38,10 +39,22 @@ _SURROUNDINGS = frozenset({"t", REGIME.value})
 
 # A formula as a sum of products: what multiplies each factor that is free of the surroundings.
 _Separated = dict[Expr, Expr]
+# A formula's values by time and point, at times given as shares of the window.
+_Sampler = Callable[[Array], Array]
 
 
 def has_edges(formula: Expr) -> bool:
     return any(part.op in _EDGES and "t" in part.names for part in walk([formula]))
+
+
+def _missed_at_edges(at: _Sampler, shares: Array, values: Array) -> Array:
+    """What the midpoint rule misses between the nodes whose values differ most."""
+    gaps = np.argpartition(-np.abs(np.diff(values, axis=0)), _REFINED_GAPS, axis=0)[:_REFINED_GAPS]
+    within = (np.arange(_NODES_IN_A_GAP)[:, None, None] + 0.5) / (_NODES_IN_A_GAP * len(shares))
+    finer = (shares[gaps, 0] + within).reshape(-1, gaps.shape[1])
+    refined = at(finer).reshape(-1, *gaps.shape).mean(axis=0)
+    before, after = (np.take_along_axis(values, gaps + side, axis=0) for side in (0, 1))
+    return np.asarray((refined - (before + after) / 2).sum(axis=0) / len(shares))
 
 
 class Surroundings:
@@ -52,41 +65,47 @@ class Surroundings:
         window = np.array([run.end - run.start]) if period is None else period
         self.inputs = {**run.inputs, "@window": window}  # `averaged` adds to these
         self._means: dict[Expr, Expr] = {}
-        means = {name: process.mean for name, process in run.system.processes.items()}
-        self._typical = [substitution(means)] * len(means) + [substitution(run.system.settings)]
 
     def mean(self, formula: Expr) -> Array:
-        averaged = mean_over_regimes(formula, self.run.system.regimes)
-        return np.concatenate([part.mean(axis=0) for part in self._over_time(averaged, False)])
+        formula = mean_over_regimes(formula, self.run.system.regimes)
+        count = self._nodes(formula)
+        shares, means = (np.arange(count)[:, None] + 0.5) / count, []
+        for at in self._over_time(formula):
+            values = at(shares)
+            missed = _missed_at_edges(at, shares, values) if has_edges(formula) else 0.0
+            means.append(values.mean(axis=0) + missed)
+        return np.concatenate(means)
 
     def extreme(self, formula: Expr, largest: bool) -> Array:
         regimes, pick = self.run.system.regimes, np.max if largest else np.min
-        found = []
+        shares, found = np.linspace(0, 1, self._nodes(formula) + 1)[:, None], []
         for regime in range(1, len(regimes.shares) + 1 if regimes else 2):
-            parts = self._over_time(substitute(formula, {REGIME.value: number(regime)}), True)
-            found.append(np.concatenate([pick(part, axis=0) for part in parts]))
+            chunks = self._over_time(substitute(formula, {REGIME.value: number(regime)}))
+            found.append(np.concatenate([pick(at(shares), axis=0) for at in chunks]))
         return np.asarray(pick(np.broadcast_arrays(*found), axis=0))
 
-    def _over_time(self, formula: Expr, with_ends: bool) -> Iterator[Array]:
-        """By time and point, a few points at a time."""
+    def _nodes(self, formula: Expr) -> int:
         if "t" not in formula.names:
-            yield np.atleast_2d(evaluate(formula, self.inputs))
-            return
-        count = _SMOOTH_NODES if self._is_periodic and not has_edges(formula) else _EDGED_NODES
-        shares = np.linspace(0, 1, count + 1) if with_ends else (np.arange(count) + 0.5) / count
+            return 1
+        return _SMOOTH_NODES if self._is_periodic and not has_edges(formula) else _EDGED_NODES
+
+    def _over_time(self, formula: Expr) -> Iterator[_Sampler]:
+        """A few points at a time."""
         used = {n: v for n, v in self.inputs.items() if n in formula.names or n == "@window"}
         points = np.arange(max(map(len, used.values())))
-        for chunk in np.array_split(points, 1 + len(points) * count // _MOST_VALUES):
+
+        def at(chunk: Array, shares: Array) -> Array:
             values = at_points(used, chunk)
-            times = self.run.start + shares[:, None] * values["@window"]
-            yield np.broadcast_to(
-                evaluate(formula, {**values, "t": times}), (len(shares), len(chunk))
-            )
+            times = self.run.start + shares * values["@window"]
+            found = evaluate(formula, {**values, "t": times})
+            return np.broadcast_to(found, (len(shares), len(chunk)))
+
+        for chunk in np.array_split(points, 1 + len(points) * self._nodes(formula) // _MOST_VALUES):
+            yield partial(at, chunk)
 
     def averaged(self, formula: Expr) -> Expr:
         """The mean at fixed states, with each process at its `mean` and settings as they start."""
-        for make_typical in self._typical:
-            formula = make_typical(formula)
+        formula = substitute(self.run.at_process_means(formula), self.run.system.settings)
         if _SURROUNDINGS.isdisjoint(formula.names):
             return formula
         terms = []

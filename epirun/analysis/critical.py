@@ -82,7 +82,8 @@ class Search:
         fine, notes = scan.reasons.fine, []
         if not fine.any():
             return Critical(_ends(values), None, [scan.reasons.first() or ""])
-        if varying := [n for n in self.names if self.scenario.values[n].names & self._varying]:
+        moving = self.scenario.system.varying
+        if varying := [n for n in self.names if self.scenario.values[n].names & moving]:
             notes.append(
                 f"{listing(varying)} varies in the config, and is a constant in this search."
             )
@@ -94,30 +95,35 @@ class Search:
             signs = set(_signs(scan)[fine].tolist())
             sign = {1: "is positive", -1: "is negative"}.get(max(signs, key=abs), "is near zero")
             hedge = " or too near zero to tell" if 0 in signs and len(signs) > 1 else ""
-            notes.append(f"There is none in the range searched: the rate {sign}{hedge} throughout.")
-        return Critical(_ends(values[fine]), sorted(roots, key=lambda root: root.value), notes)
+            notes.append(
+                f"There is none in the range searched: the rate {sign}{hedge} at every value tried."
+            )
+        return Critical(_ends(values[fine]), roots, notes)
 
     def _scan(self) -> tuple[Array, Growth]:
-        """Beyond the first range only while the rate is heading for zero."""
-        values = self._present_value() * _SHARES
+        """In rising order. More values are tried only where the rate is heading for zero."""
+        present = self._present_value()
+        # A rate or an intensity has no meaning below zero; a value that is there has both signs.
+        values = np.unique(np.outer([present, abs(present)], _SHARES) + 0.0)
         scan = self._growth(values, _SCAN_EFFORT)
         for _ in range(_EXTENSIONS):
-            if _brackets(values, scan) or not _heads_for_zero(scan.value):
+            if _brackets(values, scan):
                 break
-            further = rounded(values[-1] * _FURTHER)
+            further = np.setdiff1d(rounded(_worth_trying(values, scan)), values)
+            if not len(further):
+                break
             values = np.concatenate([values, further])
             scan = scan.followed_by(self._growth(further, _SCAN_EFFORT / 5))
+            order = np.argsort(values)
+            values, scan = values[order], scan.at(order)
         return values, scan
 
-    @property
-    def _varying(self) -> frozenset[str]:
-        return self.scenario.system.varying
-
     def _present_value(self) -> float:
+        """The largest of the names' values; of one that varies, a middling one."""
         run = study_of(self.scenario).run
         formulas = (run.settle(self.scenario.values[name]) for name in self.names)
-        sizes = np.concatenate([evaluate(formula, run.trials).ravel() for formula in formulas])
-        return float(sizes[np.argmax(np.abs(sizes))]) or 1.0
+        each = [np.sort(evaluate(formula, run.trials), axis=None) for formula in formulas]
+        return max((float(values[len(values) // 2]) for values in each), key=abs) or 1.0
 
     def _growth(self, values: Array, effort: float) -> Growth:
         """A value that the config would refuse gets that refusal as its reason."""
@@ -133,7 +139,7 @@ class Search:
             if not allowed.any():
                 return growth
             swept = self.swept(values[allowed])
-        found = Study(swept, effort / self.scenario.points**0.5).growth
+        found = Study(swept).growth_with(effort / self.scenario.points**0.5, effort < 1)
         growth.value[allowed], growth.stderr[allowed] = found.value, found.stderr
         growth.step_error[allowed] = found.step_error
         growth.reasons.texts[allowed] = found.reasons.texts
@@ -196,10 +202,21 @@ def _brackets(values: Array, growth: Growth) -> list[tuple[float, float]]:
     ]
 
 
-def _heads_for_zero(rates: Array) -> bool:
-    """Without slowing down, as it would towards a limit."""
-    first, second, last = np.abs(rates[-3:])
-    return bool(second - last > max(0.9 * (first - second), 1e-9 * last))
+def _worth_trying(values: Array, scan: Growth) -> Array:
+    """Beyond the largest value, towards a zero that has no rate, and in a dip towards no growth."""
+    sizes, further = np.abs(scan.value), [np.empty(0)]
+    first, second, last = sizes[-3:]
+    # A rate that tends to a limit gains less and less, and little of what is left.
+    if second - last > max(min(0.9 * (first - second), 0.1 * last), 1e-9 * last):
+        further.append(values[-1] * _FURTHER)
+    if values[0] == 0 and np.isnan(sizes[0]) and sizes[1] + scan.margin[1] < 0.9 * sizes[2]:
+        further.append(values[1:2] / 4)
+    least = int(np.nan_to_num(sizes, nan=np.inf).argmin())
+    if 0 < least < len(values) - 1:
+        beside = [least - 1, least + 1]
+        if np.max(sizes[beside] - scan.margin[beside]) > 1.2 * sizes[least] + scan.margin[least]:
+            further += [np.linspace(values[least], end, 4)[1:3] for end in values[beside]]
+    return np.concatenate(further)
 
 
 def _ends(values: Array) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -53,7 +53,7 @@ class Equilibria:
         described = self._describe("disease-free", states.values[cases], cases, self.free.neutral)
         for case, one in zip(cases, described, strict=True):
             stability = Stability(None, None, kinks[case]) if kinks[case] else one.stability
-            found[case] = Equilibrium(one.kind, one.state, one.counting, one.neutral, stability)
+            found[case] = replace(one, stability=stability)
         return found
 
     @cached_property

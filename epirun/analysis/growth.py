@@ -10,7 +10,7 @@ from epirun.analysis import rare
 from epirun.analysis.averaging import Surroundings, has_edges
 from epirun.analysis.disease_free import DiseaseFree
 from epirun.analysis.long_run import LongRun
-from epirun.analysis.lyapunov import Measurement, Plan, is_random, measure
+from epirun.analysis.lyapunov import Measurement, Plan, is_random, measure, measure_at_two_steps
 from epirun.analysis.partial import Reasons
 from epirun.analysis.rare import Block
 from epirun.analysis.rewriting import Vector
@@ -33,6 +33,7 @@ _STRETCH = 800  # steps, each of which can change the size by a factor of about 
 _FIRST_STRETCH_OF_A_MAP = 16
 _ROUNDS = 4
 _QUADRATURE = 1e-4  # relative error of a mean over a period that has edges
+_ARRAYS = ("value", "stderr", "step_error", "heavy_tailed")
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,13 @@ class Growth:
     def followed_by(self, other: Growth) -> Growth:
         reasons = Reasons(0)
         reasons.texts = np.concatenate([self.reasons.texts, other.reasons.texts])
-        keys = ("value", "stderr", "step_error", "heavy_tailed")
-        joined = {key: np.concatenate([getattr(self, key), getattr(other, key)]) for key in keys}
+        joined = {key: np.concatenate([getattr(self, key), getattr(other, key)]) for key in _ARRAYS}
         return Growth(**joined, reasons=reasons)
+
+    def at(self, points: Array) -> Growth:
+        reasons = Reasons(len(points))
+        reasons.include(self.reasons, points)
+        return Growth(**{key: getattr(self, key)[points] for key in _ARRAYS}, reasons=reasons)
 
     @property
     def margin(self) -> Array:
@@ -67,7 +72,9 @@ class Growth:
         return np.asarray(np.hypot(self.stderr, self.step_error))
 
 
-def growth_rate(run: LongRun, free: DiseaseFree, effort: float = 1.0) -> Growth:
+def growth_rate(
+    run: LongRun, free: DiseaseFree, effort: float = 1.0, sign_is_enough: bool = False
+) -> Growth:
     """`effort` scales the budget, and with it the precision aimed at."""
     reasons = rare.obstacles(run, free)
     if not reasons.fine.any():
@@ -77,7 +84,7 @@ def growth_rate(run: LongRun, free: DiseaseFree, effort: float = 1.0) -> Growth:
     parts = [
         _exact(block, run, reasons)
         if _is_constant(block)
-        else _measured(block, run, reasons, share)
+        else _measured(block, run, reasons, share, sign_is_enough)
         for block in blocks
     ]
     for part in parts:
@@ -122,7 +129,9 @@ def _exact(block: Block, run: LongRun, reasons: Reasons) -> Growth:
     return replace(growth, value=value, stderr=rounding, step_error=np.zeros(run.points))
 
 
-def _measured(block: Block, run: LongRun, reasons: Reasons, effort: float) -> Growth:
+def _measured(
+    block: Block, run: LongRun, reasons: Reasons, effort: float, sign_is_enough: bool
+) -> Growth:
     growth, scales = Growth.unknown(reasons), time_scales(block, run.period)
     resolution = _RESOLUTION if is_random(block.system) else _RESOLUTION / 8
     steps = 2.0 ** np.floor(np.log2(resolution / scales.fastest))
@@ -157,14 +166,20 @@ def _measured(block: Block, run: LongRun, reasons: Reasons, effort: float) -> Gr
                 _STRETCH,
             )
             found, growth.step_error[points] = _refined(
-                block, points, plan, budget, targets[points], workers
+                block, points, plan, budget, targets[points], workers, sign_is_enough
             )
             _record(growth, points, found, sizes[points])
     return growth
 
 
 def _refined(
-    block: Block, points: Array, plan: Plan, budget: float, target: Array, workers: Workers
+    block: Block,
+    points: Array,
+    plan: Plan,
+    budget: float,
+    target: Array,
+    workers: Workers,
+    sign_is_enough: bool,
 ) -> tuple[Measurement, Array]:
     """Short runs choose the step and measure its error; a long one then reduces the rest."""
     most = min(budget / max(plan.paths, 16), _MOST_STEPS / 8)
@@ -180,6 +195,10 @@ def _refined(
             block, points, trial, most / shortened, target, workers
         )
         plan = replace(trial, steps=trial.steps * shortened)
+        # Under strong noise the drift's terms, which a short run may misjudge, hardly count.
+        doubt = block.typical_rate[points]
+        if sign_is_enough and np.all((doubt > 0) & (np.abs(found.value) > 8 * doubt)):
+            return found, step_error + doubt
     if shortened > 1:
         found = measure(block, points, plan, workers)
     for _ in range(_ROUNDS):
@@ -197,9 +216,9 @@ def _with_step(
 ) -> tuple[Plan, Measurement, Array]:
     """Halve the step until its error is below what the sampling error will be."""
     for _ in range(_ROUNDS):
-        found = measure(block, points, plan, workers, split=2)
+        found, coarse = measure_at_two_steps(block, points, plan, workers)
         # At first order or better, this is at least the error of the shorter step.
-        error = found.gap_to(measure(block, points, plan, workers, draws=2))
+        error = found.gap_to(coarse)
         affordable = found.stderr * np.sqrt(min(1.0, plan.steps / most))
         allowed = np.maximum(np.clip(found.stderr, target / 10, target), affordable)
         if np.all(3 * error < allowed) or (2 * plan.steps > most and np.all(error < allowed)):

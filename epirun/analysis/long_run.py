@@ -29,6 +29,7 @@ from epirun.model.system import REGIME, VARIATE, Event, System
 
 _REPEATING = ("sin", "cos", "mod", "floor")
 _MOST_MULTIPLES = 400
+_MOST_TIMES, _MOST_VALUES = 100_000, 4_000_000
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,11 @@ class LongRun:
     period: Array | None = None
     obstacle: str | None = None  # why there is no long run
 
+    @property
+    def window(self) -> Array:
+        """The period, or without one the run's length."""
+        return np.array([self.end - self.start]) if self.period is None else self.period
+
     @cached_property
     def initial(self) -> Array:
         """By point and state. A start that depends on the regime is that of the first."""
@@ -57,10 +63,10 @@ class LongRun:
         system, random = self.system, np.random.default_rng(0)
         regimes = len(system.regimes.shares) if system.regimes else 1
         count = max(12, 2 * regimes)
-        span = self.end - self.start if self.period is None else self.period
         values = {
             **self.inputs,
-            "t": self.start + span * ((np.arange(count) + random.random(count)) / count)[:, None],
+            "t": self.start
+            + self.window * ((np.arange(count) + random.random(count)) / count)[:, None],
             REGIME.value: 1.0 + np.arange(count)[:, None] % regimes,
             VARIATE.value: random.uniform(0.1, 0.9, (count, 1)),
         }
@@ -71,11 +77,25 @@ class LongRun:
             values[name] = evaluate(formula, values)
         return values
 
+    def at_process_means(self, formula: Expr) -> Expr:
+        means = {name: process.mean for name, process in self.system.processes.items()}
+        for _ in means:  # one's mean may be another
+            formula = substitute(formula, means)
+        return formula
+
     def is_ever_nonzero(self, formula: Expr) -> Array:
         """At each sweep point."""
         if formula is ZERO:
             return np.zeros(self.points, dtype=bool)
-        values = np.atleast_2d(evaluate(formula, self.trials))
+        trials = self.trials
+        if "t" in formula.names:
+            # Many more times, so that a short pulse is seen.
+            count = max(len(trials["t"]), min(_MOST_TIMES, _MOST_VALUES // self.points))
+            rows = np.arange(count) % len(trials["t"])
+            used = {name: v for name, v in trials.items() if name in formula.names}
+            trials = {name: v[rows] if np.ndim(v) == 2 else v for name, v in used.items()}
+            trials["t"] = self.start + self.window * (np.arange(count)[:, None] + 0.5) / count
+        values = np.atleast_2d(evaluate(formula, trials))
         return np.broadcast_to((values != 0).any(axis=0), self.points)
 
 
@@ -160,8 +180,8 @@ def _with_period(run: LongRun, given: Expr | None) -> LongRun:
     timed = [f for f in replace(run.system, history={}).formulas() if "t" in f.names]
     if not timed:
         return run
-    if any(part.op == "segment" for part in walk(timed)):
-        return replace(run, obstacle="A table ends, so the model has no long run.")
+    if any(part.op == "segment" and part.args[0].op == "sym" for part in walk(timed)):
+        return replace(run, obstacle="A table without `repeat` ends, so there is no long run.")
     period = np.atleast_1d(evaluate(given, run.inputs)) if given else _common_period(timed, run)
     if period is not None:
         periodic = replace(run, period=period)

@@ -6,7 +6,10 @@ factors add up to the growth (Benettin, Galgani, Giorgilli and Strelcyn, Meccani
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -62,13 +65,21 @@ def is_random(system: System) -> bool:
     return bool(system.noise or system.processes or system.regimes or system.jumps)
 
 
-def measure(
-    block: Block, points: Array, plan: Plan, workers: Workers, split: int = 1, draws: int = 1
-) -> Measurement:
-    """Each step is `split` into shorter ones, each of which sums `draws` Brownian increments.
+def measure(block: Block, points: Array, plan: Plan, workers: Workers) -> Measurement:
+    return _measurements(block, points, plan, workers, [(1, 1)])[0]
 
-    So runs with the same product of the two follow the same Brownian paths.
-    """
+
+def measure_at_two_steps(
+    block: Block, points: Array, plan: Plan, workers: Workers
+) -> list[Measurement]:
+    """At half the plan's step and at its own, on the same Brownian paths."""
+    return _measurements(block, points, plan, workers, [(2, 1), (1, 2)])
+
+
+def _measurements(
+    block: Block, points: Array, plan: Plan, workers: Workers, ways: list[tuple[int, int]]
+) -> list[Measurement]:
+    """Each way splits a step into so many, each of which sums so many Brownian increments."""
     system = block.system
     stretches = _FEWEST_STRETCHES if block.is_logarithm else plan.steps // plan.stretch
     stretches = 8 * -(-max(stretches, _FEWEST_STRETCHES) // 8)
@@ -77,15 +88,39 @@ def measure(
     regular = bool(system.events) or any("t" in formula.names for formula in system.formulas())
     weights = _weights(stretches, regular or not is_random(system)) / save
 
-    grid = Grid(plan.start, plan.start + stretches * save, plan.step / split, save)
-    job = Job(system, "auto", grid, draws=draws).narrowed(len(points) * plan.paths)
-    inputs = at_points(block.inputs, np.repeat(points, plan.paths))
-    batch = Batch(job, inputs, _SEED, np.tile(np.arange(plan.paths), len(points)))
-    whole, early, late = _weighted_growth(block, batch, weights, workers).reshape(
-        3, len(points), -1
-    )
-    change = np.abs((late - early).mean(axis=1))
-    return Measurement(whole, np.where(change > 5 * _stderr(late - early), change, 0.0))
+    size = len(points) * plan.paths
+    sums, tasks = np.zeros((len(ways), len(weights), size)), []
+    for (split, draws), own in zip(ways, sums, strict=True):
+        grid = Grid(plan.start, plan.start + stretches * save, plan.step / split, save)
+        job = Job(system, "auto", grid, draws=draws).narrowed(size)
+        # A stretch is too short to share out, so each thread follows its paths to the end.
+        share = job.kernel.width * -(-size // (job.kernel.width * workers.count))
+        for first in range(0, size, share):
+            lanes = np.arange(first, min(first + share, size))
+            inputs = at_points(block.inputs, points[lanes // plan.paths])
+            batch = Batch(job, inputs, _SEED, lanes % plan.paths)
+            part = own[:, first : first + share]
+            tasks.append(partial(_add_growth, part, block, batch, weights, _ThisThread(workers)))
+    workers.run(tasks)
+    found = []
+    for whole, early, late in sums.reshape(len(ways), len(weights), len(points), -1):
+        change = np.abs((late - early).mean(axis=1))
+        found.append(Measurement(whole, np.where(change > 5 * _stderr(late - early), change, 0.0)))
+    return found
+
+
+class _ThisThread(Workers):
+    """For a task that is already on one of `workers`; it stops when they do."""
+
+    def __init__(self, workers: Workers) -> None:
+        super().__init__(1)
+        self.cancel = workers.cancel
+
+    def run(self, tasks: Sequence[Callable[[], object]]) -> None:
+        for task in tasks:
+            task()
+        if self.cancel[0]:
+            raise CancelledError
 
 
 def _weights(stretches: int, tapered: bool) -> Array:
@@ -97,17 +132,16 @@ def _weights(stretches: int, tapered: bool) -> Array:
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
-def _weighted_growth(block: Block, batch: Batch, weights: Array, workers: Workers) -> Array:
+@np.errstate(all="ignore")
+def _add_growth(sums: Array, block: Block, batch: Batch, weights: Array, workers: Workers) -> None:
     infected = block.system.infected
     columns = [block.system.stored.index(state) for state in infected]
     batch.advance(workers, 1)
-    sums = np.zeros((len(weights), batch.size))
     for weight in weights.T:
         sample = batch.advance(workers, 1)[0, columns]
         size = np.abs(sample).sum(axis=0)
         sums += np.outer(weight, sample[0] if block.is_logarithm else np.log(size))
         batch.rescale(infected, np.zeros(batch.size) if block.is_logarithm else 1 / size)
-    return sums
 
 
 def _stderr(rates: Array) -> Array:

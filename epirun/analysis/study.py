@@ -39,8 +39,8 @@ def study_of(scenario: Scenario) -> Study:
 class Study:
     """Use it under `np.errstate(all="ignore")`: what is not finite is given a reason instead."""
 
-    def __init__(self, scenario: Scenario, effort: float = 1.0) -> None:
-        self.scenario, self.effort = scenario, effort
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
 
     @cached_property
     def run(self) -> LongRun:
@@ -53,8 +53,7 @@ class Study:
 
     @cached_property
     def free(self) -> DiseaseFree:
-        infection = Infection(self.scenario, self.run)
-        return DiseaseFree(self.drift, infection)
+        return DiseaseFree(self.drift, Infection(self.scenario, self.run))
 
     @cached_property
     def equilibria(self) -> Equilibria:
@@ -73,8 +72,11 @@ class Study:
 
     @cached_property
     def growth(self) -> Growth:
+        return self.growth_with(effort=1.0, sign_is_enough=False)
+
+    def growth_with(self, effort: float, sign_is_enough: bool) -> Growth:
         try:
-            return growth_rate(self.run, self.free, self.effort)
+            return growth_rate(self.run, self.free, effort, sign_is_enough)
         except NotApplicableError as reason:
             return Growth.unknown(Partial.missing(self.scenario.points, str(reason)).reasons)
 

@@ -13,7 +13,7 @@ from epirun.analysis.long_run import LongRun
 from epirun.analysis.rewriting import at_points
 from epirun.engine.batch import Batch, Job
 from epirun.engine.workers import Workers
-from epirun.model.expr import substitution, symbol
+from epirun.model.expr import symbol
 from epirun.model.grid import Grid
 from epirun.model.numeric import Array
 from epirun.model.transforms import deterministic
@@ -76,9 +76,7 @@ def _is_bistable(equilibria: Equilibria, free: DiseaseFree, wanted: Array) -> Ar
 
 
 def _without_chance(run: LongRun) -> LongRun:
-    system = run.system
-    for _ in run.system.processes:
-        system = system.map(substitution({n: p.mean for n, p in system.processes.items()}))
+    system = run.system.map(run.at_process_means)
     return replace(run, system=deterministic(replace(system, processes={}, stratonovich=False)))
 
 

@@ -18,7 +18,7 @@ Json = Mapping[str, Any]
 
 _WIDTH = 100
 _MOST_EIGENVALUES = 6
-_MOST_ROWS = 100
+_MOST_ROWS = 40
 _ANSWERS = {True: "yes", False: "no", None: "-"}
 
 
@@ -170,7 +170,7 @@ def _sweep(points: Sequence[Json]) -> Iterator[str]:
                 *[_roots(point["critical"])] * has_critical,
             ]
         )
-    if len(points) <= _MOST_ROWS:
+    if len(points) <= _MOST_ROWS or has_critical:
         yield console.table(rows, text_columns=0)
     else:
         counts = Counter(point["verdict"] or "no verdict" for point in points)
