@@ -14,6 +14,7 @@ from epirun.analysis.lyapunov import Measurement, Plan, is_random, measure, meas
 from epirun.analysis.partial import Reasons
 from epirun.analysis.rare import Block
 from epirun.analysis.rewriting import Vector
+from epirun.analysis.tails import HEAVY, HOPELESS
 from epirun.analysis.time_scales import time_scales
 from epirun.engine.workers import Workers
 from epirun.model.expr import walk
@@ -41,7 +42,7 @@ class Growth:
     value: Array
     stderr: Array
     step_error: Array
-    heavy_tailed: Array  # the standard error is then widened, and only a guide
+    heavy_tailed: Array  # a sampling error is then widened, and only a guide
     reasons: Reasons
 
     @classmethod
@@ -96,7 +97,9 @@ def growth_rate(
     stderr = np.where(rivals, [part.stderr for part in parts], 0).max(axis=0)
     step_error = np.where(rivals, [part.step_error for part in parts], 0).max(axis=0)
     value, stderr, step_error = np.where(reasons.fine, [top, stderr, step_error], np.nan)
-    heavy_tailed = np.any([part.heavy_tailed for part in parts], axis=0)
+    heavy_tailed = np.any(
+        [part.heavy_tailed for part in parts] + [b.tail < HEAVY for b in blocks], axis=0
+    )
     return Growth(value, stderr, step_error, np.asarray(heavy_tailed), reasons)
 
 
@@ -133,6 +136,12 @@ def _measured(
     block: Block, run: LongRun, reasons: Reasons, effort: float, sign_is_enough: bool
 ) -> Growth:
     growth, scales = Growth.unknown(reasons), time_scales(block, run.period)
+    tail = np.full(run.points, np.inf) if block.by_means else block.tail
+    growth.reasons.add(
+        tail < HOPELESS,
+        "The noise of the uninfected states is so strong beside their rate of return that bursts"
+        " too rare to simulate carry the long-run rate.",
+    )
     resolution = _RESOLUTION if is_random(block.system) else _RESOLUTION / 8
     steps = 2.0 ** np.floor(np.log2(resolution / scales.fastest))
     steps = np.full(run.points, run.step) if block.system.discrete else steps
@@ -168,7 +177,7 @@ def _measured(
             found, growth.step_error[points] = _refined(
                 block, points, plan, budget, targets[points], workers, sign_is_enough
             )
-            _record(growth, points, found, sizes[points])
+            _record(growth, points, found, sizes[points], tail[points] < HEAVY)
     return growth
 
 
@@ -229,10 +238,11 @@ def _with_step(
     return plan, found, error
 
 
-def _record(growth: Growth, points: Array, found: Measurement, sizes: Array) -> None:
+def _record(growth: Growth, points: Array, found: Measurement, sizes: Array, heavy: Array) -> None:
     growth.value[points] = found.value
     rounding = _ROUNDING * (sizes + np.abs(found.value))
-    heavy = growth.heavy_tailed[points] = found.has_outliers & (found.stderr > 1e-5 * sizes)
+    heavy = heavy | (found.has_outliers & (found.stderr > 1e-5 * sizes))
+    growth.heavy_tailed[points] = heavy
     # A mean over a tail of index a misses about 1/(a - 1) standard errors.
     growth.stderr[points] = (
         np.hypot(np.where(heavy, 5, 1) * found.stderr, found.unsettled) + rounding
@@ -242,7 +252,7 @@ def _record(growth: Growth, points: Array, found: Measurement, sizes: Array) -> 
     drifting[points] = found.unsettled > 0.1 * np.maximum(sizes, np.abs(found.value))
     growth.reasons.add(
         failed,
-        "A path of the linearised model failed: the disease-free process turned negative or grew"
-        " without limit, or a jump or an event removed the whole infection.",
+        "A path of the linearised model failed: the disease-free process turned negative, grew"
+        " without limit or burst too high to follow; or a jump or an event removed the whole infection.",
     )
     growth.reasons.add(drifting, "The rate keeps changing: the disease-free process never settles.")

@@ -18,10 +18,20 @@ from epirun.analysis.rewriting import (
     rewriting,
     without_infection,
 )
-from epirun.model.expr import ONE, ZERO, Expr, apply, symbol, total, walk
+from epirun.analysis.tails import needs_only_means, tail_index
+from epirun.model.calculus import derivative
+from epirun.model.expr import ONE, ZERO, Expr, apply, node, number, substitute, symbol, total, walk
 from epirun.model.numeric import Array, evaluate
 from epirun.model.system import REGIME, VARIATE, System
 from epirun.model.transforms import ito_drift
+
+# Each is passed about once in a million draws.
+_RANGE_OF_VARIATE: dict[str | None, list[float]] = {
+    None: [0.0],
+    "uniform": [0, 1],
+    "normal": [-4.8, 4.8],
+    "exponential": [0, 14],
+}
 
 
 @dataclass(frozen=True)
@@ -33,6 +43,8 @@ class Block:
     inputs: Mapping[str, Array]
     trials: Mapping[str, Array]  # where the block's formulas can be tried, by trial and point
     typical_rate: Array  # the size of the terms whose balance is the growth rate
+    tail: Array  # the tail index of the momentary rate
+    by_means: bool  # the uninfected states' noise is left out, since only their means count
 
 
 def obstacles(run: LongRun, free: DiseaseFree) -> Reasons:
@@ -57,8 +69,25 @@ def obstacles(run: LongRun, free: DiseaseFree) -> Reasons:
     if others := [size for _, _, size in noise] + changes:
         text = "The noise or jumps of the infected states cannot be differentiated at zero."
         reasons.add(infection.not_smooth(others), text)
+    reasons.include(_overdrawing(run, system, infected))
     reasons.include(free.equilibrium.reasons, free.drift.case_of)
     reasons.include(_never_forgetting(run))
+    return reasons
+
+
+def _overdrawing(run: LongRun, system: System, infected: Collection[str]) -> Reasons:
+    """Where a jump or an event can take more than an infected state holds."""
+    reasons, empty = Reasons(run.points), without_infection(infected)
+    after = [(state, new) for event in system.events for state, new in event.assign.items()]
+    for jump in system.jumps:
+        for variate in _RANGE_OF_VARIATE[jump.variate]:
+            drawn = {VARIATE.value: number(variate)}
+            after += [(s, symbol(s) + substitute(c, drawn)) for s, c in jump.change.items()]
+    for state, new in after:
+        if state in infected and state in system.nonnegative:
+            overdraws = apply("where", node("lt", empty(derivative(new, state)), ZERO), ONE, ZERO)
+            text = f"A jump or an event can take more than `{state}` holds, making it negative."
+            reasons.add(run.is_ever_nonzero(overdraws), text)
     return reasons
 
 
@@ -95,7 +124,7 @@ def blocks(run: LongRun, free: DiseaseFree) -> list[Block]:
         **{f"@free:{s}": x for s, x in zip(system.states, start.T, strict=True)},
     }
     linear = _linearised(system, infected, inputs)
-    if resting[free.equilibrium.reasons.fine[cases]].all():
+    if at_rest := resting[free.equilibrium.reasons.fine[cases]].all():
         linear = _with_resting_states_held(linear)
     trials = {**run.trials, **inputs, **dict(zip(system.states, start.T, strict=True))}
     trials |= dict.fromkeys(infected, np.ones(1))
@@ -105,7 +134,12 @@ def blocks(run: LongRun, free: DiseaseFree) -> list[Block]:
         own = _needed(replace(linear.map(others), infected=members))
         rate = _typical_rate(own, trials, run.points)
         is_scalar = len(members) == 1 and not (own.discrete or members[0] in own.history)
-        found.append(Block(_logarithm(own) if is_scalar else own, is_scalar, inputs, trials, rate))
+        own = _logarithm(own) if is_scalar else own
+        tail = np.broadcast_to(tail_index(own, is_scalar, trials), run.points)
+        if by_means := is_scalar and bool(own.noise) and needs_only_means(own):
+            own = replace(own, noise={}, rough=())
+            own = _needed(_with_resting_states_held(own)) if at_rest else own
+        found.append(Block(own, is_scalar, inputs, trials, rate, tail, by_means))
     return found
 
 

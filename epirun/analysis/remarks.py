@@ -38,7 +38,7 @@ def on_the_drift(run: LongRun) -> list[str]:
 def on_reproduction(run: LongRun) -> list[str]:
     remarks = on_the_drift(run)
     if remarks:
-        remarks.append("So R0 need not be a threshold; the growth rate is.")
+        remarks.append("So R0 need not be a threshold.")
     if run.system.lags():
         remarks.append("A delayed state counts as its present value.")
     return remarks
@@ -46,8 +46,9 @@ def on_reproduction(run: LongRun) -> list[str]:
 
 def on_growth(run: LongRun, heavy_tailed: bool) -> list[str]:
     remarks = {
-        "Rare bursts of the disease-free process carry the mean, so the rate is unreliable; its"
-        " standard error is widened fivefold.": heavy_tailed,
+        "Rare bursts of the disease-free process carry the mean, so a run of ordinary length"
+        " can grow far more slowly, or decline. Any sampling error is widened"
+        " fivefold.": heavy_tailed,
         "This is the rate in a large population, without demographic noise: where it is positive,"
         " a few cases can still die out by chance.": run.system.demography != "none",
         "Events that wait for a condition fire as they would with no infection.": any(

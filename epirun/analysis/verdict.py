@@ -21,8 +21,8 @@ from epirun.model.transforms import deterministic
 MEANINGS = {
     "extinction": "A rare infection declines and dies out; this is a result about a rare"
     " infection, not about how long a large outbreak lasts.",
-    "persistence": "A rare infection grows, so it cannot fade away; this is a result about a rare"
-    " infection, not about how common it becomes.",
+    "persistence": "A rare infection grows; this is a result about a rare infection in a large"
+    " population, not about how common it becomes or how long its susceptibles last.",
     "bistable": "A rare infection declines, but an established one may last, since the drift also"
     " has an endemic attractor.",
     "undecided": "The growth rate of a rare infection is within its error of zero, so the model is"

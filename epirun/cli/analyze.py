@@ -105,7 +105,8 @@ def _equilibrium(found: Json) -> Iterator[str]:
     state = ", ".join(f"{name}={_number(value, 7)}" for name, value in found["state"].items())
     yield _wrapped(f"{found['kind'] or 'at'}: {state}. {notes.get('state', '')}", deep, "    ")
     if rates := found["eigenvalues"]:
-        shown = [f"{a:.4g}" + (f" ± {b:.4g}i" if b else "") for a, b in rates if b >= 0]
+        tidy = [(a, b if abs(b) > 1e-7 * abs(a) else 0) for a, b in rates]
+        shown = [f"{a:.4g}" + (f" ± {b:.4g}i" if b else "") for a, b in tidy if b >= 0]
         more = ", ..." if len(shown) > _MOST_EIGENVALUES else ""
         yield _wrapped(f"eigenvalues: {', '.join(shown[:_MOST_EIGENVALUES])}{more}", deep)
     yield _wrapped(f"stable: {_ANSWERS[found['stable']]}  {notes.get('stable', '')}", deep)

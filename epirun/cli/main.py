@@ -96,7 +96,7 @@ def _exit_status() -> Iterator[None]:
         console.error("Out of memory. Lengthen `save` under `time`, or use fewer workers.")
         raise typer.Exit(1) from None
     except KeyboardInterrupt:
-        console.note("Interrupted. The same command goes on from the finished blocks.")
+        console.note("Interrupted. A simulation goes on from its finished blocks when run again.")
         raise typer.Exit(_INTERRUPTED) from None
     finally:
         console.quiet = False

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import stats
 from scipy.integrate import quad, solve_ivp
 from scipy.special import lambertw
 from support import scenario_of
@@ -248,7 +249,7 @@ def test_an_endemic_cycle_counts_as_an_attractor(delay, verdict, analyse):
 
 
 def test_the_answer_depends_on_neither_seed_nor_cores(config, monkeypatch):
-    equations = {"S": "(1 - S*I - S) dt + 0.1*S dB", "I": "S*I - I"}
+    equations = {"S": "(1 - S*I - S) dt + 0.1*S dB", "I": "S^2*I - I"}
     values = []
     for cores in (1, 3):
         monkeypatch.setattr(growth, "Workers", lambda cores=cores: Workers(cores))
@@ -288,11 +289,42 @@ def test_critical_value_far_above_the_present_one_at_each_sweep_point(config):
             critical(whole, name)
 
 
-def test_a_heavy_tail_widens_the_error(analyse):
-    """E S is 10, but its tail has index 1.2, so sample means fall well short."""
-    found = analyse({"S": "(1 - 0.1*S - S*I) dt + S dB", "I": "0.12*S*I - I"}, START)
-    assert found["growth_rate"]["value"] == approx(0.2, abs=3 * found["growth_rate"]["stderr"])
+@pytest.mark.parametrize(("mu", "s"), [(4e-5, 0.1), (0.001, 0.3), (0.05, 0.5)])
+@pytest.mark.parametrize("season", ["", "*(1 + 0.5*sin(t))"])
+def test_a_linear_rate_follows_the_mean_however_heavy_the_tail(analyse, mu, s, season):
+    """The disease-free S is inverse gamma with mean 1."""
+    equations = {"S": f"{mu}*(1 - S) dt - S*I dt + {s}*S dB", "I": f"0.3{season}*S*I - 0.2*I"}
+    found = analyse(equations, START)
+    assert found["growth_rate"]["value"] == approx(0.1, abs=1e-8)
     assert "Rare bursts" in found["notes"]["growth_rate"]
+
+
+def test_a_tail_too_heavy_to_simulate_gives_no_rate(analyse):
+    equations = {"S": "(0.001*(1 - S) - S*I) dt + 0.3*S dB", "I": "0.3*S^1.1*I - 0.2*I"}
+    found = analyse(equations, START)
+    assert (found["growth_rate"], found["verdict"]) == (None, None)
+    assert "too rare to simulate" in found["notes"]["growth_rate"]
+
+
+def test_a_bounded_rate_does_not_mind_a_heavy_tail(analyse):
+    found = analyse({"S": "(0.1*(1 - S) - S*I) dt + S dB", "I": "S/(1 + S)*I - 0.2*I"}, START)
+    exact = stats.invgamma(1.2, scale=0.2).expect(lambda s: s / (1 + s)) - 0.2
+    rate = found["growth_rate"]
+    assert rate["value"] == approx(exact, abs=4 * rate["stderr"] + rate["step_error"])
+
+
+@pytest.mark.parametrize(
+    "jump",
+    [
+        {"change": {"I": "-1.5*I"}},
+        {"change": {"I": "mark*I"}, "mark": {"distribution": "normal", "mean": 0, "sd": 0.5}},
+    ],
+)
+def test_a_jump_that_overdraws_gives_no_rate(analyse, jump):
+    jumps = {"jumps": [{"rate": 1, "compensated": False, **jump}]}
+    found = analyse({"S": "1 - S - S*I", "I": "S*I - 0.2*I"}, START, model=jumps)
+    assert found["growth_rate"] is None
+    assert "take more than `I` holds" in found["notes"]["growth_rate"]
 
 
 def test_a_scenario_that_sweeps_the_name_is_skipped(config):
