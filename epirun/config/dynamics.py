@@ -75,15 +75,19 @@ def _check_rates(probe: Probe, spec: ScenarioSpec, faults: Faults) -> None:
     texts = [route for route, _ in flow_entries(spec.model)] + [j.rate for j in spec.model.jumps]
     values = [value_of(rate) for rate in rates]
     largest = max((np.abs(v[np.isfinite(v)]).max(initial=0) for v in values), default=0)
-    for rate, value, text in zip(rates, values, texts, strict=True):
+    for index, (rate, value, text) in enumerate(zip(rates, values, texts, strict=True)):
+        is_flow = index < len(system.flows)
+        what = f"The rate of `{text}`" if is_flow else f"The jump's rate `{text}`"
         if not np.all(np.isfinite(value)):
             remedy = "Look for a division by zero, or a log or root of a negative number."
-            faults.add(f"The rate of `{text}` is not finite at the start.", remedy, text)
+            faults.add(f"{what} is not finite at the start.", remedy, text)
         elif np.any(value < -_ROUNDING * largest):
             given = (n for n in sorted(rate.names - system.varying) if np.any(probe.values[n] < 0))
             where = place_of_value(next(given, ""), spec) or text
-            remedy = "Check its parameters. Write a flow that runs backwards as its own flow."
-            faults.add(f"The rate of `{text}` is negative at the start.", remedy, where)
+            remedy = (
+                "Check its parameters." + " Write a flow that runs backwards as its own." * is_flow
+            )
+            faults.add(f"{what} is negative at the start.", remedy, where)
 
 
 def _check_start(probe: Probe, spec: ScenarioSpec, faults: Faults) -> None:

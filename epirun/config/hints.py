@@ -20,6 +20,8 @@ def missing_remedy(
     factors = _factors(name, {*states, *known} - {name})
     if factors and any(factor in states for factor in factors):
         return f"For a product, write `{'*'.join(factors)}`. Otherwise {give}"
+    if not name.isascii() and (rest := _factors(name[1:], states)):
+        return f"For a product, write `{'*'.join([name[0], *rest])}`. Otherwise {give}"
     if name.endswith("dt") or "dB" in name[1:] or "dW" in name[1:]:
         return f"Put a space before dt or dB. Otherwise {give}"
     if name.lower().endswith(".csv"):

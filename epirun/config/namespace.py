@@ -13,7 +13,20 @@ from epirun.config.ordering import in_order
 from epirun.config.spec import Parameter, ProcessSpec, ScenarioSpec, TableSpec
 from epirun.config.tables import Table, read_table
 from epirun.errors import Faults, InputError, Place, TooLarge, place_of
-from epirun.model.expr import ZERO, Expr, apply, fold, node, number, rebuild, symbol
+from epirun.model.calculus import derivative
+from epirun.model.expr import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    fold,
+    node,
+    number,
+    rebuild,
+    substitute,
+    symbol,
+    walk,
+)
 from epirun.model.numeric import Array, evaluate
 from epirun.model.parse import is_increment, parse_value
 from epirun.model.system import REGIME, Process
@@ -27,8 +40,8 @@ _SET_UNDER = {
 }
 
 
-def set_flag(name: str) -> str:
-    return f"@set:{name}"
+def _scale_of(name: str) -> str:
+    return f"@scale:{name}"
 
 
 def _is_users(place: Place | None) -> bool:
@@ -241,6 +254,21 @@ class Namespace:
         if value.names <= self.inputs.keys():
             self.settings[name] = value
             return symbol(name)
-        # It follows its own formula until an event first sets it.
-        self.settings[name] = self.settings[set_flag(name)] = ZERO
-        return apply("where", node("gt", symbol(set_flag(name)), ZERO), symbol(name), value)
+        # Events scale and shift its formula, so that halving a seasonal rate leaves it seasonal.
+        self.settings[name], self.settings[_scale_of(name)] = ZERO, ONE
+        return symbol(_scale_of(name)) * value + symbol(name)
+
+    def settings_after(self, name: str, new: Expr) -> dict[str, Expr]:
+        """What an event assigns, to give a state or parameter this lowered value."""
+        if _scale_of(name) not in self.settings:
+            return {name: new}
+        old = symbol("@old")
+        new = fold(new, rebuild, {self.values[name]: old})
+        factor = derivative(new, old.value)
+        steps = (part for part in walk([new]) if part.op in ("floor", "mod"))
+        if any(old.value in formula.names for formula in (factor, *steps)):
+            where = next(key for event in self._spec.events for key in event.set if key == name)
+            cause = f"`{name}` varies, so an event can only replace, scale or shift it."
+            raise InputError(cause, f"Write `{name}: a*{name} + b`.", where)
+        shift = factor * symbol(name) + substitute(new, {old.value: ZERO})
+        return {name: shift, _scale_of(name): factor * symbol(_scale_of(name))}

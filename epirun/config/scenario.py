@@ -19,7 +19,7 @@ from epirun.config.model_reader import (
     read_system,
     refuse_dimension_names,
 )
-from epirun.config.namespace import Namespace, set_flag
+from epirun.config.namespace import Namespace
 from epirun.config.probe import Probe
 from epirun.config.regimes import build_regimes, parse_generator
 from epirun.config.spec import MOST_PATHS, VALUE_SECTIONS, ScenarioSpec, TableSpec
@@ -27,7 +27,7 @@ from epirun.config.sweep import at_every_point, read_axes
 from epirun.config.timing import choose_grid
 from epirun.config.tree import Blank, Section, texts_in, to_python
 from epirun.errors import Faults, InputError, TooLarge
-from epirun.model.expr import ONE, ZERO, Expr, symbol
+from epirun.model.expr import ZERO, Expr, symbol
 from epirun.model.grid import Grid
 from epirun.model.numeric import Array, evaluate
 from epirun.model.system import System
@@ -163,16 +163,10 @@ class ScenarioBuilder:
     def _lowered(self, start: float) -> System:
         names, spec = self.names, self.spec
         system = self.written.map(names.lower)
-        flags = {
-            name: set_flag(name) for name in names.settings if set_flag(name) in names.settings
-        }
-        events = [
-            replace(
-                event,
-                assign={**event.assign, **{flags[n]: ONE for n in event.assign if n in flags}},
-            )
-            for event in system.events
-        ]
+        events = []
+        for event in system.events:
+            assigned = [names.settings_after(name, new) for name, new in event.assign.items()]
+            events.append(replace(event, assign={n: f for a in assigned for n, f in a.items()}))
         noise = {
             name: {state: g for state, g in column.items() if g is not ZERO}
             for name, column in system.noise.items()

@@ -44,6 +44,10 @@ class Job:
         return replace(self, target=replace(self.target, width=width))
 
     @property
+    def averages_from(self) -> float:
+        return self.grid.start if self.burn_in is None else self.burn_in
+
+    @property
     def columns(self) -> int:
         """Values in a sample: the system's stored ones, then the regime if it has one."""
         return len(self.system.stored) + (self.system.regimes is not None)
@@ -77,7 +81,7 @@ class Batch:
             "@step": grid.step,
             "@last_step": grid.step if abs(last_step - grid.step) <= grid.tolerance else last_step,
             "@tolerance": grid.tolerance,
-            "@burn_in": grid.start if job.burn_in is None else job.burn_in,
+            "@burn_in": job.averages_from,
             "@extinct_below": job.extinct_below,
         }
         given = {**inputs, **timing}
@@ -142,6 +146,7 @@ class Batch:
             cancel=workers.cancel.ctypes.data,
             steps_done=self._steps_done[first:].ctypes.data,
             normals=kernel.normals,
+            burn_in_step=int((self.job.averages_from - grid.start) / grid.step),
             groups=min(groups, self._groups - first),
             memory_rows=len(kernel.rows),
             ring_length=self._ring_length,

@@ -28,6 +28,7 @@ from epirun.model.expr import Expr
 from epirun.model.system import System
 
 _ARGUMENTS = dict.fromkeys(["memory", "rings", "stack", "samples", "cancel", "steps_done"], POINTER)
+_ARGUMENTS |= {"burn_in_step": WORD}
 _ARGUMENTS |= {"normals": POINTER}  # the function that makes them
 _ARGUMENTS |= dict.fromkeys(["groups", "memory_rows", "ring_length", "sample_lanes"], WORD)
 _ARGUMENTS |= dict.fromkeys(["first_save", "stop_save", "stride", "steps", "draws"], WORD)
@@ -120,6 +121,7 @@ def _write_time_loop(
                 is_last, paths.input("@end"), fma((n + 1).cast("sitofp", REAL), step, start)
             )
             paths.past.record(n)
+            paths.burn_in_is_inside_step.set(n.equals(given["burn_in_step"]))
             stepper.step(n, where(is_last, paths.input("@last_step"), step), end)
             for stop in stops:
                 stop.end_step()

@@ -8,7 +8,7 @@ from functools import reduce
 
 from epirun.engine.delays import Past
 from epirun.engine.formulas import Evaluator
-from epirun.engine.ir import REAL, WORD, Value, fma, greater, lesser, sum_of, where
+from epirun.engine.ir import MASK, REAL, WORD, Value, fma, greater, lesser, sum_of, where
 from epirun.engine.memory import Cell, Rows
 from epirun.engine.random import Stream
 from epirun.engine.writer import Code
@@ -35,6 +35,7 @@ class Paths:
         busy += [f"twice_integral:{name}" for name in system.stored]
         self._copies: dict[str, Cell] = {}
         self._copies = {name: code.local(self.cell(name).get()) for name in busy[:_REGISTERS]}
+        self.burn_in_is_inside_step = code.local(kind=MASK, wide=False)
         self.t = self.variable("t")
         for name in (*system.states, *system.processes, *system.settings):
             self.variable(name)
@@ -131,6 +132,14 @@ class Paths:
             # Unlike a state, an output may be infinite at a time that does not count.
             counts = counted > 0 if name in self.system.outputs else None
             twice.set(fma(counted, before(formula) + after(formula), twice.get()), counts)
+        with self.code.when(self.burn_in_is_inside_step.get()):
+            # The trapezoid starts from the value at the burn-in, not at the piece's start.
+            length = new["t"] - before.values["t"]
+            is_cut = (counted > 0) & (counted < length)
+            for name, formula in self._stored.items():
+                twice = self.cell(f"twice_integral:{name}")
+                rise = (1 - counted / length) * (after(formula) - before(formula))
+                twice.set(fma(counted, rise, twice.get()), is_cut)
         return after
 
     def observe(self, at: Evaluator) -> None:

@@ -38,6 +38,7 @@ _MISLEADING = [
         "is the value before a jump",
         f"Write the state alone. {JUMPS}",
     ),
+    (re.compile(r"^[-+]?\.(nan|inf)$", re.I), "is not a finite number", "Write one, such as 0.25."),
     (re.compile(r"^[\d.]+[–—][\d.]+$"), "looks like a range", "Write one value, or use `sweep`."),
     (
         re.compile(r"\d[¼-¾⅐-⅞]"),

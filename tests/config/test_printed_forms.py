@@ -10,6 +10,8 @@ from epirun.errors import InputError
     ("equations", "parameters", "remedy"),
     [
         ({"dI": "βS(t)I(t) dt"}, {"β": 1}, "`β*S(t)`"),
+        ({"dI": "βSI dt"}, {"beta": 1}, "`β*S*I`"),
+        ({"dI": "a*I dt"}, {"a": ".nan"}, "not a finite number"),
         ({"dI": "I dt + 0.1*I dN(t)"}, {}, "`jumps:"),
         ({"dI": "I dt + 0.1*I*dN"}, {}, "`jumps:"),
         ({"dI": "I(t-) dt"}, {}, "`jumps:"),

@@ -145,7 +145,7 @@ NUMBERS = [
     ({START: "initial: {S: [1, 2], I: 1} #!"}, "use `sweep`"),
     (beta("[1, 2, 3]") | {"seed: 1\n": CHAIN}, "3 values for 2 regimes"),
     (beta("NaN"), "not a finite number"),
-    (beta(".nan"), "finite numbers"),
+    (beta(".nan"), "not a finite number"),
     (beta("1/0"), "division by zero"),
     (beta("1e999"), "beyond the range"),
 ]

@@ -6,6 +6,8 @@ from engine.helpers import SCHEMES, assert_mean, by_scipy, run, scenario, soluti
 from scipy import stats
 from support import run_engine, scenario_of
 
+from epirun.errors import InputError
+
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize(("start", "end", "step", "save"), [(0, 1, 0.3, 0.35), (-2, 5.01, 7, 1)])
@@ -254,3 +256,44 @@ def test_the_default_step_gives_the_curve_to_a_thousandth_of_its_peak(model, ini
 def test_the_default_step_resolves_births_and_deaths_that_cancel():
     found = default_step({"-> I": "2*I", "I ->": "2*I"}, {"I": 10}, 1000, demography="diffusion")
     assert found.grid.step == 0.01
+
+
+@pytest.mark.parametrize("scheme", ["auto", "euler"])
+@pytest.mark.parametrize("burn_in", [0.1, 0.5, 0.75, 0.9])
+def test_a_time_average_from_inside_a_step(scheme, burn_in):
+    found = scenario({"dx": "1 dt"}, {"x": 1}, 1, 0.5, burn_in=burn_in, scheme=scheme)
+    twice = run_engine(found)[1].read("twice_integral:x")
+    assert twice / (2 * (1 - burn_in)) == pytest.approx(1 + (1 + burn_in) / 2)
+
+
+def test_scaling_a_seasonal_parameter_leaves_it_seasonal():
+    events = [{"at": 3, "set": {"a": "a/2"}}, {"at": 5, "set": {"a": "3*a + 1"}}]
+    events += [{"at": 7, "set": {"a": 4}}]
+    x = run({"dx": "a dt"}, {"x": 0}, 9, 0.001, parameters={"a": "1 + sin(t)"}, events=events)["x"]
+    areas = np.diff([t - np.cos(t) for t in (0, 3, 5, 7)])
+    assert x[0, -1] == pytest.approx(areas @ [1, 0.5, 1.5] + 2 + 8, rel=1e-6)
+
+
+def test_scaling_a_parameter_leaves_it_switching():
+    keys = {"regimes": {"generator": [[-1, 1], [1, -1]], "start": 1}, "parameters": {"a": [1, 10]}}
+    x = run(
+        {"dx": "a dt"},
+        {"x": 0},
+        10,
+        0.5,
+        events=[{"at": 0, "set": {"a": "a/2"}}],
+        paths=4000,
+        **keys,
+    )
+    assert_mean(x["x"][:, -1], (55 - 4.5 / 2) / 2)
+
+
+def test_an_event_that_bends_a_varying_parameter_is_refused():
+    with pytest.raises(InputError, match="replace, scale or shift"):
+        scenario(
+            {"dx": "a dt"},
+            {"x": 0},
+            1,
+            parameters={"a": "t"},
+            events=[{"at": 0.5, "set": {"a": "a^2"}}],
+        )
