@@ -1,10 +1,11 @@
 """Stepping, the whole command, and a cold start, each against numba."""
 
 import platform
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from benchmarks.problem import Problem
+from benchmarks.problem import THREADS, Problem
 from benchmarks.tools import (
     AVX2_TOOLS,
     ROUNDS,
@@ -15,6 +16,8 @@ from benchmarks.tools import (
     run_process,
     timed,
 )
+from epirun.engine.jit import host
+from epirun.engine.normals import normals_function
 
 
 def stepping() -> None:
@@ -24,7 +27,8 @@ def stepping() -> None:
     finals = {name: run()[-1] for name, (_, run) in prepared.items()}
     for name, final in finals.items():
         _require_agreement(name, final, finals["numba"])
-    seconds = best_times({name: run for name, (_, run) in prepared.items()})
+    runs = {name: run for name, (_, run) in prepared.items()}
+    seconds = best_times(runs | {"normals": _normals_alone(problem)}, rounds=5)
     rows = [
         [
             name,
@@ -43,6 +47,28 @@ def stepping() -> None:
         "S(100): mean, sd",
     ]
     print_table("Stepping", header, rows)
+    shares = [f"{seconds['normals'] / seconds[f'epirun {s}']:.0%}" for s in ("euler", "auto")]
+    alone = f"{seconds['numba'] / seconds['normals']:.1f}"
+    header = ["against numba", "share of euler's time", "share of auto's time"]
+    print_table("epirun's normal draws alone", header, [[alone, *shares]])
+
+
+def _normals_alone(problem: Problem):
+    function, width, fours = normals_function(host()), host().width, 2048
+
+    def share(seed: int) -> None:
+        state = np.random.SFC64(seed).random_raw((4, width))
+        variance, out = np.ones(width), np.empty((4 * fours, width))
+        arrays = {"state": state, "variance": variance, "out": out}
+        addresses = {name: array.ctypes.data for name, array in arrays.items()}
+        for _ in range(problem.path_steps // (width * fours * THREADS)):
+            function(**addresses, fours=fours)
+
+    def run() -> None:
+        with ThreadPoolExecutor(THREADS) as pool:
+            list(pool.map(share, range(THREADS)))
+
+    return run
 
 
 def _require_agreement(name: str, final: np.ndarray, reference: np.ndarray) -> None:

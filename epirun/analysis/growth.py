@@ -253,6 +253,7 @@ def _record(growth: Growth, points: Array, found: Measurement, sizes: Array, hea
     growth.reasons.add(
         failed,
         "A path of the linearised model failed: the disease-free process turned negative, grew"
-        " without limit or burst too high to follow; or a jump or an event removed the whole infection.",
+        " without limit or burst too high to follow; or a"
+        " jump or an event removed the whole infection.",
     )
     growth.reasons.add(drifting, "The rate keeps changing: the disease-free process never settles.")

@@ -13,7 +13,7 @@ MOST_HALVINGS = 80
 # A stop can cut a piece once between two halvings.
 STACK_LEVELS = 2 * MOST_HALVINGS + 8
 
-_NORMALS_AHEAD = 128
+_NORMALS_AHEAD = 256
 
 
 class Brownian:
