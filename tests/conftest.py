@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 import h5py
+import llvmlite.binding as llvm
 import numpy as np
 import pytest
 import yaml
@@ -12,6 +13,7 @@ from hypothesis import settings
 from typer.testing import CliRunner
 
 from epirun.cli.main import app
+from epirun.engine.codegen import jit
 from epirun.ensemble import blocks
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -36,6 +38,16 @@ SIS = {
     "seed": 1,
     "paths": 40,
 }
+
+
+def pytest_addoption(parser):
+    parser.addoption("--cpu", help="compile kernels for this CPU, such as haswell, not the host's")
+
+
+def pytest_configure(config):
+    if cpu := config.getoption("--cpu"):
+        llvm.get_host_cpu_name, llvm.get_host_cpu_features = lambda: cpu, llvm.FeatureMap
+        jit.host.cache_clear()
 
 
 @pytest.fixture(autouse=True)

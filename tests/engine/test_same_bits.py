@@ -97,9 +97,11 @@ def test_advancing_in_parts(case):
     platform.machine().lower() not in ("x86_64", "amd64") or "+avx2" not in jit.host().features,
     reason="needs an x86 CPU with AVX2",
 )
-def test_compiled_for_avx2(case):
+@pytest.mark.parametrize("lanes", [4, 70])
+def test_compiled_for_avx2(case, lanes):
     job, inputs, expected = case
-    found = everything_of(*advance(replace(job, target=jit.AVX2), inputs, range(70)))
+    job = replace(job, target=jit.AVX2).narrowed(lanes)
+    found = everything_of(*advance(job, inputs, range(70)))
     np.testing.assert_array_equal(found, expected)
 
 

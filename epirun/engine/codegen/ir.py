@@ -209,7 +209,10 @@ class InstructionWriter:
                 )
             )
             name = step(f"{operation} <{lanes} x i64> {low}, {high}")
-        signs = step(f"icmp slt <{lanes} x i64> {name}, zeroinitializer")
+        # If nothing was halved, `flags` shares this instruction, so it must have that kind.
+        signs = self.pure(
+            FLAGS, True, f"icmp slt <{lanes} x i64> {name}, zeroinitializer", mask
+        ).name
         bits = step(f"bitcast <{lanes} x i1> {signs} to i{lanes}")
         test = f"ne i{lanes} {bits}, 0" if operation == "or" else f"eq i{lanes} {bits}, -1"
         return self.pure(MASK, False, f"icmp {test}", mask)
