@@ -70,7 +70,7 @@ def _normals_alone(problem: Problem):
         arrays = {"state": state, "variance": variance, "out": out}
         addresses = {name: array.ctypes.data for name, array in arrays.items()}
         for _ in range(problem.path_steps // (width * fours * THREADS)):
-            function(**addresses, fours=fours)
+            function(**addresses, begun=0, to_begin=fours, finished=0, to_finish=fours)
 
     def run() -> None:
         with ThreadPoolExecutor(THREADS) as pool:

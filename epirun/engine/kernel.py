@@ -123,7 +123,7 @@ class Kernel:
         paths, brownian = write_kernel(system, scheme, target, coupled, ordinary, is_long)
         assert ordinary is None or ordinary == paths.memory.layout
         self.width, self.layout = target.width, paths.memory.layout
-        self.stack_rows, self.normal_rows = brownian.stack_rows, brownian.normal_rows
+        self.stack_rows, self.normal_rows = brownian.stack_rows, brownian.supply.rows
         self.normals = normals_function(target).address if brownian.names else 0
         draws_counts = generator("counts")[0] in self.layout
         self.counts = counts_function(target).address if draws_counts else 0
@@ -166,11 +166,12 @@ def write_kernel(
             code.offset(given["rings"], first_lane * ring_rows),
         )
         paths = Paths(code, system, LaneArray(memory), LaneArray(rings))
-        brownian = Brownian(paths, increments, LaneArray(given["stack"]), coupled)
+        brownian = Brownian(paths, increments, LaneArray(given["stack"]), coupled, is_long)
         paths.memory.layout.update(ordinary or {})
         samples = code.offset(given["samples"], first_lane)
         stops = _stops(paths, scheme, switches, threshold_stops(paths, latches, sliders))
         _write_time_loop(paths, brownian, scheme, stops, samples, ordinary is not None, is_long)
+        brownian.supply.complete()
         paths.memory.write_back()
     return paths, brownian
 

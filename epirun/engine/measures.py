@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from functools import reduce
 
 from epirun.engine import rows
 from epirun.engine.codegen.ir import (
     MASK,
     REAL,
     Value,
+    all_of,
     clamp,
     floor,
     fma,
@@ -70,26 +69,33 @@ class Measures:
             counts = width > 0 if name in self._system.outputs else None
             twice.set(fma(width, before(formula) + after(formula), twice.get()), counts)
 
-    def observe(self, at: Evaluator, time: Callable[[], Value] | None = None) -> None:
-        """Look for peaks and extinction. Looking twice at the same moment changes nothing.
+    def observe(self, at: Evaluator) -> None:
+        """Look for peaks and extinction. Looking twice at the same moment changes nothing."""
+        with self._code.when(~self.stay_at(at)):
+            self.record(at, at.values["t"])
 
-        The time is seldom needed. If `time` is given, it is worked out only then.
-        """
-        cell, infected = self._memory.cell, self._system.infected
-        since = cell(rows.EXTINCT_SINCE)
-        unchanged = [at(f) <= cell(rows.peak(name)).get() for name, f in self.formulas.items()]
-        if infected:
-            total = sum_of(at.values[state] for state in infected)
-            below = total < self._memory.input("@extinct_below")
-            unchanged.append(below ^ since.get().equals(math.inf))
-        with self._code.when(~reduce(lambda a, b: a & b, unchanged)):
-            t = time() if time else at.values["t"]
-            for name, formula in self.formulas.items():
-                higher = at(formula) > cell(rows.peak(name)).get()
-                cell(rows.peak_time(name)).set(t, higher)
-                cell(rows.peak(name)).set(at(formula), higher)
-            if infected:
-                since.set(where(below, lesser(since.get(), t), math.inf))
+    def stay_at(self, at: Evaluator) -> Value:
+        """The lanes in which this point is no new peak, and neither begins nor ends extinction."""
+        cell = self._memory.cell
+        stays = [at(f) <= cell(rows.peak(name)).get() for name, f in self.formulas.items()]
+        if self._system.infected:
+            stays.append(self._is_extinct(at) ^ cell(rows.EXTINCT_SINCE).get().equals(math.inf))
+        return all_of(stays)
+
+    def record(self, at: Evaluator, t: Value) -> None:
+        """Record the new peaks, and the beginning or end of extinction, at this point and time."""
+        cell = self._memory.cell
+        for name, formula in self.formulas.items():
+            higher = at(formula) > cell(rows.peak(name)).get()
+            cell(rows.peak_time(name)).set(t, higher)
+            cell(rows.peak(name)).set(at(formula), higher)
+        if self._system.infected:
+            since = cell(rows.EXTINCT_SINCE)
+            since.set(where(self._is_extinct(at), lesser(since.get(), t), math.inf))
+
+    def _is_extinct(self, at: Evaluator) -> Value:
+        total = sum_of(at.values[state] for state in self._system.infected)
+        return total < self._memory.input("@extinct_below")
 
     def add_total(self, name: str, total: Value, first_step: Value, t: Value) -> None:
         """Measure the total of an incidence from the start of step `first_step` to the time `t`.

@@ -131,6 +131,17 @@ def test_kernels_compile_for_arm(name):
     assert machine.emit_object(jit.optimised(paths.code, machine)).startswith(b"\x7fELF")
 
 
+@pytest.mark.skipif(platform.machine().lower() not in ("x86_64", "amd64"), reason="needs x86")
+@pytest.mark.parametrize("name", ["euler", "diffusion"])
+def test_kernels_for_avx2_have_no_masked_store(name):
+    found = scenario(**CASES[name], end=5, step=0.05)
+    paths, _ = write_kernel(found.system, SCHEMES[found.spec.scheme], jit.AVX2, False, is_long=True)
+    jit.host()
+    machine = llvm.Target.from_default_triple().create_target_machine(cpu="znver3", opt=2)
+    assembly = machine.emit_assembly(jit.optimised(paths.code, machine))
+    assert "vblendv" in assembly and "maskmov" not in assembly
+
+
 def test_a_kernel_leaves_the_threads_subnormals_alone():
     found = scenario({"dx": "-x dt"}, {"x": 1}, 1, 0.1)
     tiny, results = np.finfo(float).tiny, []

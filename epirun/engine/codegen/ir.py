@@ -137,7 +137,7 @@ class InstructionWriter:
     """
 
     def __init__(self, width: int, word_masks: bool = False) -> None:
-        self.width, self._word_masks = width, word_masks
+        self.width, self.word_masks = width, word_masks
         self.inverses: dict[str, Value] = {}  # what `~` or `-` was applied to, by its result
         self._flags: dict[str, Value] = {}  # of the word masks that come straight from a comparison
         self._globals: dict[str, str] = {}
@@ -154,13 +154,13 @@ class InstructionWriter:
     def type(self, kind: str, is_vector: bool) -> str:
         """The name of a type in LLVM."""
         if kind in (MASK, FLAGS):
-            kind = WORD if kind == MASK and is_vector and self._word_masks else MASK
+            kind = WORD if kind == MASK and is_vector and self.word_masks else MASK
         return f"<{self.width} x {kind}>" if is_vector else kind
 
     def constant(self, number: float, kind: str = REAL, is_vector: bool = True) -> Value:
         if kind == REAL:
             digits = "0x" + struct.pack(">d", number).hex()
-        elif kind == MASK and is_vector and self._word_masks:
+        elif kind == MASK and is_vector and self.word_masks:
             return Value(self, kind, True, f"splat ({WORD} {-int(number)})", True)
         else:
             digits = str((int(number) + 2**63) % 2**64 - 2**63)
@@ -169,7 +169,7 @@ class InstructionWriter:
 
     def comparison(self, instruction: str, a: Value, b: Value) -> Value:
         """The mask that a comparison instruction gives."""
-        if not (a.is_vector and self._word_masks):
+        if not (a.is_vector and self.word_masks):
             return self.pure(MASK, a.is_vector, instruction, a, b)
         flags = self.pure(FLAGS, True, instruction, a, b)
         mask = flags.cast("sext", MASK)
@@ -178,7 +178,7 @@ class InstructionWriter:
 
     def flags(self, mask: Value) -> Value:
         """The mask with one bit in each lane."""
-        if not (mask.is_vector and self._word_masks):
+        if not (mask.is_vector and self.word_masks):
             return mask
         known = self._flags.get(mask.name)
         if known is not None:
@@ -187,7 +187,7 @@ class InstructionWriter:
 
     def any_lane(self, mask: Value) -> Value:
         """Whether a mask is true in at least one lane."""
-        if not self._word_masks:
+        if not self.word_masks:
             callee = self.declare(f"llvm.vector.reduce.or.v{self.width}i1", MASK, mask)
             return self.pure(MASK, False, f"call i1 {callee}({mask})", mask)
         inverse = self.inverses.get(mask.name)
@@ -236,7 +236,7 @@ class InstructionWriter:
         """The value as a vector, repeated in each lane if it is a scalar."""
         if value.is_vector:
             return value
-        if value.kind == MASK and self._word_masks:
+        if value.kind == MASK and self.word_masks:
             words = self.broadcast(value.cast("sext", WORD))
             return Value(self, MASK, True, words.name, words.loop_invariant)
         vector = self.type(value.kind, True)
@@ -262,6 +262,10 @@ class InstructionWriter:
     def is_held(self, value: Value) -> bool:
         """Whether a value is known to stay the same in the inner loop that is being written."""
         return value.loop_invariant or value.name in self._held
+
+    def is_local(self, address: Value) -> bool:
+        """Whether this is the address of a local variable, which may live in a register."""
+        return address.name.startswith("%local")
 
     def first_lane(self, value: Value) -> Value:
         return self.pure(value.kind, False, f"extractelement {value}, i32 0", value)

@@ -34,9 +34,11 @@ class Cell:
             value = code.constant(value, self.kind, self.is_vector)
         if mask is not None:
             value = where(mask, value, self.get())
-        code.write(
-            f"store {code.broadcast(value) if self.is_vector else value}, {self.address}, align 8"
-        )
+        # LLVM 22 would turn a blend and a plain store into AVX2's masked store, which is very slow
+        # on AMD's Zen 1 to 3 (github.com/llvm/llvm-project/pull/214187).
+        is_blend = mask is not None and code.word_masks and not code.is_local(self.address)
+        stored = code.broadcast(value) if self.is_vector else value
+        code.write(f"store{' volatile' * is_blend} {stored}, {self.address}, align 8")
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,12 @@ class FunctionBuilder(InstructionWriter):
             cell.set(start)
         return cell
 
+    def lasting(self, number: int) -> Cell:
+        """A new local word, which is given its first value only when the function is entered."""
+        cell = self.local(kind=WORD, is_vector=False)
+        self._entry.append(f"store {self.constant(number, WORD, False)}, {cell.address}")
+        return cell
+
     def local_array(self, count: int) -> LaneArray:
         """A new local array of `count` vectors."""
         return LaneArray(self._allocate(f"[{max(count, 1) * self.width} x double]"))

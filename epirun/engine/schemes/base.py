@@ -179,7 +179,7 @@ def at_most(rates: list[Value], h: Value, limit: float, finite: bool = False) ->
     """
     if not rates:
         return []
-    fastest = h.code.constant(0)
+    fastest = h.code.constant(1e-300)  # against 0, LLVM would not use its maximum instruction
     for rate in sorted(rates, key=lambda rate: not rate.loop_invariant):
         fastest = greater(rate, fastest)
     if fastest.loop_invariant:

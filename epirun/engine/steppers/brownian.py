@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from epirun.engine import rows
 from epirun.engine.codegen.ir import REAL, WORD, Value, fma, sqrt, where
 from epirun.engine.codegen.math import to_word
 from epirun.engine.codegen.memory import LaneArray
 from epirun.engine.paths import Paths
+from epirun.engine.steppers.supply import Supply
 
 MOST_HALVINGS = 80
 # A stop can cut a piece once between two halvings.
 STACK_LEVELS = 2 * MOST_HALVINGS + 8
-
-_NORMALS_AHEAD = 256  # about this many are drawn at once for each path
 
 
 class Brownian:
@@ -25,17 +23,15 @@ class Brownian:
     at the ends of steps is the same however they are cut. `waiting` counts the pieces on the stack.
     """
 
-    def __init__(self, paths: Paths, names: Sequence[str], stack: LaneArray, coupled: bool) -> None:
+    def __init__(
+        self, paths: Paths, names: Sequence[str], stack: LaneArray, coupled: bool, is_long: bool
+    ) -> None:
         self.paths, self.names = paths, names
         self.length, self.waiting = paths.code.local(), paths.code.local()
         self._stack = stack
         self.stack_rows = STACK_LEVELS * (len(names) + 1)  # each has a length and the increments
-        # Normals are made for this many draws at once: a power of two, and a multiple of four.
-        self._draws_ahead = 1 << max(4, _NORMALS_AHEAD // max(len(names), 1)).bit_length() - 1
-        first = len(paths.memory.layout)
-        self._ahead = paths.memory.consecutive(rows.normals(self._draws_ahead * len(names)))
-        self.normal_rows = range(first, len(paths.memory.layout))
-        self._increments = self._ahead
+        self.supply = Supply(paths.memory, len(names), is_gradual=is_long and not coupled)
+        self._increments = self.supply.of_draw(paths.code.constant(0, WORD, False))
         self._sums = paths.code.local_array(len(names)) if coupled else None
         self._made_for = paths.code.local(paths.code.constant(-1, WORD, False))
 
@@ -53,12 +49,13 @@ class Brownian:
 
     def of_whole_step(self, step: Value) -> dict[str, Value]:
         """The increments that `make` has made for a step of full length."""
-        return self._by_name(self._sums or self._drawn(step))
+        return self._by_name(self._sums or self.supply.of_draw(step))
 
     def make(self, step: Value) -> Value:
         """Make the increments of a step, unless that is done. Return the first step that has none.
 
-        In a coupled run they are sums over Brownian sub-steps.
+        In a coupled run they are sums over Brownian sub-steps. Otherwise the steps until then must
+        each add to a gradual supply, or complete it.
         """
         code, count, full_step = self.paths.code, len(self.names), self.paths.input("@step")
         is_new = ~self._made_for.get().equals(step)
@@ -72,11 +69,11 @@ class Brownian:
                     self._refill(draw, full_step / substeps.cast("sitofp", REAL), is_new)
                     for motion in range(count):
                         total = self._sums[motion]
-                        total.set(total.get() + self._drawn(draw)[motion].get())
+                        total.set(total.get() + self.supply.of_draw(draw)[motion].get())
             return step + 1
         if count:
             self._refill(step, full_step, is_new)
-        return (step | (self._draws_ahead - 1)) + 1
+        return (step | (self.supply.draws - 1)) + 1
 
     def draw(self, step: Value, length: Value) -> None:
         """Draw the increments of step number `step`, which becomes the current piece.
@@ -90,21 +87,15 @@ class Brownian:
             return
         full_step = paths.input("@step")
         self.make(step)
-        self._increments = self._sums or self._drawn(step)
+        self.supply.complete()
+        self._increments = self._sums or self.supply.of_draw(step)
         with code.when((step + 1).equals(code.arguments["steps"])), code.count(0, count) as index:
             self._increments[index].set(self._increments[index].get() * sqrt(length / full_step))
 
     def _refill(self, draw: Value, variance: Value, is_new: Value) -> None:
-        """Make normals in bulk, if none are left for the new draw with this number."""
-        code, count = self.paths.code, len(self.names)
-        with code.when(is_new & (draw & (self._draws_ahead - 1)).equals(0)):
-            state = self.paths.memory.stream("brownian").state[0].address
-            fours = code.constant(self._draws_ahead * count // 4, WORD, False)
-            function = code.arguments["normals"]
-            code.call(function, state, code.local(variance).address, self._ahead.address, fours)
-
-    def _drawn(self, draw: Value) -> LaneArray:
-        return LaneArray(self._ahead[(draw & (self._draws_ahead - 1)) * len(self.names)].address)
+        """Renew the supply of normals, if none are left for the new draw with this number."""
+        with self.paths.code.when(is_new & self.supply.is_used_up(draw)):
+            self.supply.renew(variance)
 
     def _level(self, waiting: Value) -> Value:
         """The index in the stack at which a level starts."""

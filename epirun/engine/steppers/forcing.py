@@ -1,81 +1,123 @@
 """Parts of formulas that depend on time but on no state, such as a seasonal factor.
 
-In a run of quiet steps all lanes are at the same time. If they have the same parameters too, such a
-part has one value for all of them. It is then worked out for many steps ahead, one step in each
-lane, by the same instructions and so to the same bits.
+Before a run of quiet steps, such a part is tabulated for all its steps, by the same instructions
+and so to the same bits. If the lanes have the same parameters, they share each entry, and the table
+is filled one step in each lane. Later groups of lanes with those parameters find it ready.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial
 
-from epirun.engine.codegen.ir import REAL, Value, all_of, lesser, where
+from epirun.engine.codegen.ir import REAL, WORD, Value, all_of, where
 from epirun.engine.codegen.memory import Cell
 from epirun.engine.formulas import Evaluator
 from epirun.engine.paths import Paths
+from epirun.engine.steppers.brownian import Brownian
+from epirun.engine.steppers.supply import NORMALS_AHEAD
 from epirun.model.expr import CONDITIONS, Expr, walk
 
 _QUICK = ("sym", "add", "sub", "mul", "neg", "abs", "where", *CONDITIONS)
-_STEPS_AHEAD = 128
+_SHARED_STEPS = 2**17  # in a table; when it is full, it starts again
+_NO_STEP = 2**62  # where a table starts before its first use
 
 # The moments inside a step, given its number and how many steps each lane looks ahead.
 Times = Callable[[Value, Value | None], list[Value]]
 
 
 class Forcing:
-    """The forcing in step `number`, of a run of quiet steps from `first` to before `limit`."""
+    """The forcing in a run of quiet steps from `first` to before `limit`. Make it before the loop.
+
+    A run has at most `NORMALS_AHEAD` steps.
+    """
 
     def __init__(
-        self, paths: Paths, times: Times, first: Value, number: Value, limit: Value
+        self, paths: Paths, brownian: Brownian, times: Times, first: Value, limit: Value
     ) -> None:
-        self._paths, self._code, self._times = paths, paths.code, times
-        self._first, self._number, self._limit = first, number, limit
-        self._moments = {t.name: k for k, t in enumerate(times(number, None))}
-        self._place = paths.code.place()  # at the top of the step, so that all of it can share
-        self._values: dict[tuple[Expr, int], Value] = {}
+        self._paths, self._code, self._brownian, self._times = paths, paths.code, brownian, times
+        self._first, self._limit = first, limit
+        self._before_loop = paths.code.place()
 
-    def parts(self, formula: Expr, at: Evaluator) -> Mapping[Expr, Value]:
-        """The values of the formula's largest parts that are a forcing, and are slow."""
-        moment = self._moments.get(at.values["t"].name)
-        if moment is None or self._code.width == 1:
-            return {}
+    def in_step(self, number: Value) -> Callable[[Expr, Evaluator], Mapping[Expr, Value]]:
+        """A function that gives a formula's largest parts that are a forcing, and are slow."""
+        code, top = self._code, self._code.place()  # at the top, so that all of the step can share
+        moments = {t.name: k for k, t in enumerate(self._times(number, None))}
+        values: dict[tuple[Expr, int], Value] = {}
 
-        def is_forcing(part: Expr) -> bool:
-            is_held = map(self._code.is_held, _variables(part, at).values())
-            return part.op not in CONDITIONS and all(is_held)
+        def value_of(part: Expr, at: Evaluator, moment: int) -> Value:
+            if (part, moment) not in values:
+                with code.writing_at(self._before_loop):
+                    entry = self._tabulated(part, _variables(part, at), moment)
+                with code.writing_at(top):
+                    values[part, moment] = entry(number)
+            return values[part, moment]
 
-        outside = walk([formula], lambda part: "t" not in part.names or is_forcing(part))
-        return {
-            part: self._value(part, at, moment)
-            for part in [formula, *(arg for outer in outside for arg in outer.args)]
-            if "t" in part.names and is_forcing(part) and _is_slow(part)
-        }
+        def parts(formula: Expr, at: Evaluator) -> Mapping[Expr, Value]:
+            moment = moments.get(at.values["t"].name)
+            if moment is None or code.width == 1:
+                return {}
+            return {part: value_of(part, at, moment) for part in _slow_forcings(formula, at)}
 
-    def _value(self, part: Expr, at: Evaluator, moment: int) -> Value:
-        if (part, moment) not in self._values:
-            with self._code.writing_at(self._place):
-                self._values[part, moment] = self._write(part, _variables(part, at), moment)
-        return self._values[part, moment]
+        return parts
 
-    def _write(self, part: Expr, held: dict[str, Value], moment: int) -> Value:
+    def _tabulated(
+        self, part: Expr, held: dict[str, Value], moment: int
+    ) -> Callable[[Value], Value]:
+        """Extend the part's table to the run's end. Return a function that reads a step's entry."""
         code, paths, width = self._code, self._paths, self._code.width
         inputs = sorted((part.names - held.keys() - {"t"}) | {"@start", "@step"})
-        given = [*held.values(), *map(paths.input, inputs)]
-        differ = (~all_of(v.bits().equals(code.first_lane(v).bits()) for v in given)).any()
-        found = code.local_array(_STEPS_AHEAD // width + 1)
-        place = (self._number - self._first) & (_STEPS_AHEAD - 1)
-        # Where the lanes differ, each works out its own value for this step alone.
-        with code.when(differ | place.equals(0)):
-            steps = where(differ, 1, lesser(self._limit - self._number, _STEPS_AHEAD))
-            ahead = where(differ, 0, code.lane_numbers().cast("sitofp", REAL))
-            with code.count(0, (steps + (width - 1)) >> (width.bit_length() - 1)) as vector:
-                t = self._times(self._number + vector * width, ahead)[moment]
-                found[vector].set(Evaluator(paths, {**held, "t": t})(part))
-        shared = Cell(code.offset(found.address, place), is_vector=False).get()
-        value = code.local(code.broadcast(shared))
-        with code.when(differ):
-            value.set(found[0].get())
-        return value.get()
+        given = [value.bits() for value in (*held.values(), *map(paths.input, inputs))]
+        differ = (~all_of(v.equals(code.first_lane(v)) for v in given)).any()
+        # Lanes that differ each need an entry, and their table is short to stay in the cache.
+        word = partial(code.constant, kind=WORD, is_vector=False)
+        room = where(differ, word(NORMALS_AHEAD), _SHARED_STEPS)
+        spacing, steps_in_vector = where(differ, word(width), 1), where(differ, word(1), width)
+        table = self._brownian.scratch(max(_SHARED_STEPS // width + 1, NORMALS_AHEAD)).address
+        made_for = self._brownian.scratch(len(given))
+        origin, filled = code.lasting(_NO_STEP), code.lasting(_NO_STEP)
+
+        is_same = all_of(v.equals(made_for[k].get().bits()) for k, v in enumerate(given))
+        fits = (origin.get() <= self._first) & (self._limit - origin.get() <= room)
+        with code.when((~is_same).any() | ~fits, rare=False):
+            origin.set(self._first)
+            filled.set(self._first)
+            for k, value in enumerate(given):
+                made_for[k].set(value.from_bits())
+        start = origin.get()
+
+        def address(step: Value) -> Value:
+            return code.offset(table, (step - start) * spacing)
+
+        ahead = where(differ, 0, code.lane_numbers().cast("sitofp", REAL))
+        with code.loop() as loop:
+            loop.continue_while((step := filled.get()) < self._limit)
+            t = self._times(step, ahead)[moment]
+            Cell(address(step)).set(Evaluator(paths, {**held, "t": t})(part))
+            filled.set(step + steps_in_vector)
+
+        def entry(step: Value) -> Value:
+            value = code.local(code.broadcast(Cell(address(step), is_vector=False).get()))
+            with code.when(differ):
+                value.set(Cell(address(step)).get())
+            return value.get()
+
+        return entry
+
+
+def _slow_forcings(formula: Expr, at: Evaluator) -> list[Expr]:
+    """The formula's largest parts that change only with time in this run, and are slow."""
+
+    def is_forcing(part: Expr) -> bool:
+        is_held = map(at.code.is_held, _variables(part, at).values())
+        return part.op not in CONDITIONS and all(is_held)
+
+    outside = walk([formula], lambda part: "t" not in part.names or is_forcing(part))
+    return [
+        part
+        for part in [formula, *(arg for outer in outside for arg in outer.args)]
+        if "t" in part.names and is_forcing(part) and _is_slow(part)
+    ]
 
 
 def _variables(formula: Expr, at: Evaluator) -> dict[str, Value]:

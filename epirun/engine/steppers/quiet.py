@@ -12,8 +12,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 
+from epirun.engine import rows
 from epirun.engine.codegen.ir import (
-    MASK,
     REAL,
     WORD,
     Value,
@@ -39,6 +39,7 @@ from epirun.model.system import System
 
 _LARGEST_DRIFT = 300  # operations; a larger model gains too little to be compiled twice
 _LONGEST_PAUSE = 64  # steps between two tries, where none is quiet
+_ROOMY = 1e-10 * LARGEST  # states below this cannot add up to too much
 
 
 def has_quiet_steps(system: System) -> bool:
@@ -61,6 +62,8 @@ class QuietSteps:
         # The loop has its own copies of what moves, so that they can stay in registers.
         moving = {*system.states, *system.processes, *map(logarithm_of, system.processes)}
         self._moving = {name: code.local() for name in paths.variables if name in moving}
+        # These states lie between zero and their peaks, so only a new peak can be too large.
+        self._capped = [state for state in system.nonnegative if state in paths.measures.formulas]
 
     def advance(self, first: Value, stop: Value, any_step: Callable[[Value], None]) -> None:
         """Take the steps from `first` to before `stop`. `any_step` takes one that is not quiet."""
@@ -94,13 +97,13 @@ class QuietSteps:
         held = [value for name, value in now.values.items() if name not in (*self._moving, "t")]
         with code.holding([*held, counted]):
             limit = lesser(limit, first + self._steps_allowed(first, now))
+            forcing = Forcing(paths, self.brownian, self._times, first, limit)
             with code.loop() as loop:
                 n = number.get()
                 loop.continue_while(n < limit)
                 moving = {name: cell.get() for name, cell in self._moving.items()}
-                forcing = Forcing(paths, self._times, first, n, limit)
-                before = now.with_values(moving, t=self._start_of(n)).with_ready(forcing.parts)
-                self._take(n, before, self._tried(loop, n, before), counted)
+                before = now.with_values(moving, t=self._start_of(n)).with_ready(forcing.in_step(n))
+                self._take(before, self._tried(loop, n, before), counted)
                 number.set(n + 1)
         for name, cell in self._moving.items():
             paths.variables[name].set(cell.get())
@@ -121,39 +124,58 @@ class QuietSteps:
         """The number of steps before any lane could reach the burn-in's end, or a known stop."""
         paths, t = self.paths, now.values["t"]
         time = where(t < paths.input("@burn_in"), paths.input("@burn_in") - t, math.inf)
-        time = where(paths.alive() & t.equals(self._start_of(first)), time, 0)
+        is_ready = paths.alive() & t.equals(self._start_of(first))
+        for state in self._capped:
+            is_ready &= paths.memory.cell(rows.peak(state)).get() < _ROOMY
+        time = where(is_ready, time, 0)
         for stop in self.stops:
             time = lesser(stop.quiet_time(now), time)
         steps = floor((time - 4 * paths.input("@tolerance")) / self.h - 0.01)
         return least_lane(to_word(clamp(steps, 0, 2**30)))
 
     def _tried(self, loop: Loop, number: Value, before: Evaluator) -> Evaluator:
-        """The point at the end of a step. The loop is left, with nothing changed, unless quiet."""
+        """The point at the end of a step, which has been observed.
+
+        The loop is left, with nothing changed, unless the step is quiet.
+        """
         paths, system, scheme, h = self.paths, self.system, self.scheme, self.h
         for state in system.history:
             paths.variables[state].set(before.values[state])
         paths.past.record(number)
         is_odd = (number & 1) > 0
+        self.brownian.supply.begin_one()
         x = self._with_split_noise(loop, is_odd, number, before)
         start, dW = before.with_values(x), self.brownian.of_whole_step(number)
         moved = {"t": self._times(number)[-1], **processes.advance(system, before, h, dW)}
         step = Step(x, start.values["t"], h, dW, start, start.with_values(moved))
         proposal = scheme.propose(step)
-        loop.leave_if(~all_of([*proposal.conditions, scheme.magnitude(proposal.x) < LARGEST]))
-        with self.code.when(~(scheme.lowest(proposal) >= SMALLEST)):
-            loop.leave_if(~self._none_sinks(x, proposal))
-        x = self._with_split_noise(loop, ~is_odd, number, step.end.with_values(proposal.x))
-        after = step.end.with_values(x)
+        if proposal.conditions:
+            loop.leave_if(~all_of(proposal.conditions))
+        if system.split_noise:
+            self._require_no_sinking(loop, x, proposal)  # now, to free the proposal's registers
+        new = self._with_split_noise(loop, ~is_odd, number, step.end.with_values(proposal.x))
+        self.brownian.supply.finish_one()
+        after = step.end.with_values(new)
         if self.stops:
             loop.leave_if(~all_of(stop.is_quiet(h, before, after) for stop in self.stops))
+
+        # One branch skips the tests of range and the records of peaks and extinction.
+        uneventful = [paths.measures.stay_at(after)]
+        own = system.without_counters(new)
+        uneventful += [abs(value) < _ROOMY for s, value in own.items() if s not in self._capped]
+        uneventful += [] if system.split_noise else [scheme.lowest(proposal) >= SMALLEST]
+        with self.code.when(~all_of(uneventful)):
+            loop.leave_if(~(scheme.magnitude(new) < _ROOMY))
+            if not system.split_noise:
+                self._require_no_sinking(loop, x, proposal)
+            paths.measures.record(after, self._start_of(number + 1))
         return after
 
-    def _take(self, number: Value, before: Evaluator, after: Evaluator, counted: Value) -> None:
+    def _take(self, before: Evaluator, after: Evaluator, counted: Value) -> None:
         """Move on to the point `after`. The time integrals grow by the length `counted`."""
         for name, cell in self._moving.items():
             cell.set(after.values[name])
         self.paths.measures.add_trapezoids(before, after, counted)
-        self.paths.measures.observe(after, lambda: self._start_of(number + 1))
         for stop in self.stops:
             stop.passed_quietly(self.h, before, after)
 
@@ -165,16 +187,18 @@ class QuietSteps:
             return x
         cells = {state: code.local(value) for state, value in x.items()}
         with code.when(is_due, rare=False):
-            dW = self.brownian.of_whole_step(number)
+            dW, is_finite = self.brownian.of_whole_step(number), self.scheme.magnitude(x) < LARGEST
             x, holds = square_root_noise.advance_unreduced(system, at.with_values(), self.h, dW)
-            loop.leave_if(~(holds & (self.scheme.magnitude(x) < LARGEST)))
+            loop.leave_if(~(is_finite & holds))
             for state, cell in cells.items():
                 cell.set(x[state])
         return {state: cell.get() for state, cell in cells.items()}
 
-    def _none_sinks(self, old: States, proposal: Proposal) -> Value:
-        """The lanes in which no state is negative, or must be held above underflow."""
+    def _require_no_sinking(self, loop: Loop, old: States, proposal: Proposal) -> None:
+        """Leave the loop if a state is negative, or must be held above underflow."""
         nonnegative, points = self.system.nonnegative, (proposal.x, *proposal.stages)
-        signs = (point[state] >= 0 for point in points for state in nonnegative)
-        stays = (proposal.x[state] >= lesser(old[state], SMALLEST) for state in nonnegative)
-        return all_of([self.code.constant(1, MASK), *signs, *stays])
+        if nonnegative:
+            with self.code.when(~(self.scheme.lowest(proposal) >= SMALLEST)):
+                signs = (point[state] >= 0 for point in points for state in nonnegative)
+                stays = (proposal.x[s] >= lesser(old[s], SMALLEST) for s in nonnegative)
+                loop.leave_if(~all_of([*signs, *stays]))

@@ -86,10 +86,13 @@ def advance_unreduced(
     x = {state: at.values[state] for state in system.states}
     holds = at.code.constant(1, MASK)
     for name in system.split_noise:
+        held_by_size: dict[Value, list[Value]] = {}  # a flow moves as many out as in
         for state, move in _moves_in_turn(system, name, at, x, h, dW[name]).items():
             if state in system.nonnegative:
-                holds &= abs(move) <= x[state]
+                held_by_size.setdefault(abs(move), []).append(x[state])
             x[state] += move
+        for size, held in held_by_size.items():
+            holds &= size <= reduce(lesser, held)
     if rates := [at(flow.rate) for flow in system.flows if system.demography == "diffusion"]:
         holds &= sum_of(rates) < 1e300
         for flow, rate in zip(system.flows, rates, strict=True):

@@ -6,13 +6,18 @@ import numpy as np
 import pytest
 from engine.helpers import advance, job_of, scenario
 
-from epirun.engine import kernel
+from epirun.engine import kernel, rows
+from epirun.engine.batch import Batch
 from epirun.engine.rows import Role
+from epirun.engine.steppers import forcing
 
 SIRS = {"S -> I": "b*S*I/N dt + 0.1*S*I/N dB", "I -> R": "I/4", "R -> S": "R/20"}
 START = {"S": 950, "I": 50, "R": 0}
 SEASON = "a*(1 + 0.3*cos(t/period))"
-# The parameter `a` differs between the paths of some groups of lanes.
+# Groups of lanes that share `a` with the group before, that have another, and whose lanes differ.
+A_BY_PATH = np.concatenate(
+    [np.full(16, 0.6), np.full(8, 0.7), np.linspace(0.4, 1.5, 16), [0.6] * 8]
+)
 CASES = {
     "forcing and a table": {
         "model": SIRS | {"-> I": "k"},
@@ -57,19 +62,20 @@ CASES = {
 
 
 def everything(batch, samples):
-    kept = [*batch.rows_with(Role.STATE), *batch.rows_with(Role.MEASURE)]
+    kept = [row for row in batch.kernel.layout if row.role is not Role.INPUT]
     return {"samples": samples.tobytes()} | {str(row): batch.read(row).tobytes() for row in kept}
 
 
-def both_ways(job, inputs, monkeypatch):
-    found = []
+def both_ways(job, inputs, monkeypatch, pauses=()):
+    """Compare the two kernels at each pause and at the end. One call advances all groups."""
+    batches = []
     for long_run in (math.inf, 0):
         monkeypatch.setattr(kernel, "LONG_RUN", long_run)
-        samples, batch = advance(job, inputs, range(32))
-        found.append((batch.kernel, everything(batch, samples)))
-    (short, expected), (long, quiet) = found
-    assert long is not short
-    assert [name for name in expected if quiet[name] != expected[name]] == []
+        batches.append(Batch(job, inputs, 1, np.arange(48)))
+    assert batches[0].kernel is not batches[1].kernel
+    for step in (*pauses, job.grid.steps):
+        expected, quiet = (everything(b, b.advance_to(step, np.zeros(1, int))) for b in batches)
+        assert [name for name in expected if quiet[name] != expected[name]] == []
 
 
 @pytest.mark.filterwarnings("ignore:.*The last saved interval")
@@ -77,8 +83,36 @@ def both_ways(job, inputs, monkeypatch):
 def test_quiet_steps_change_no_bit(name, monkeypatch):
     keys = CASES[name] | {"parameters": {"a": 0.6, "N": 1000} | CASES[name]["parameters"]}
     found = scenario(end=60.03, step=0.05, save=10, infected=["I"], **{"initial": START} | keys)
-    a = np.concatenate([np.full(16, 0.6), np.linspace(0.4, 1.5, 16)])
-    both_ways(job_of(found), found.inputs_at(0) | {"a": a}, monkeypatch)
+    both_ways(job_of(found), found.inputs_at(0) | {"a": A_BY_PATH}, monkeypatch)
+
+
+@pytest.mark.parametrize("noises", [1, 2, 3, 4, 5, 7, 13, 70])
+def test_normals_are_ready_in_time_and_complete_at_every_pause(noises, monkeypatch):
+    terms = " + ".join(f"x/{9 * noises + k} dB{k}" for k in range(noises))
+    found = scenario({"dx": f"(1 - x) dt + {terms}"}, {"x": 1}, 30, 0.05, 5, scheme="euler")
+    both_ways(job_of(found), found.inputs_at(0), monkeypatch, pauses=(1, 2, 17, 256, 257, 300))
+
+
+@pytest.mark.parametrize("room", [256, 400, 2**17])
+def test_a_table_of_forcing_follows_events_and_starts_again_when_full(room, monkeypatch):
+    monkeypatch.setattr(forcing, "_SHARED_STEPS", room)
+    found = scenario(
+        {f"dx{room}": f"(c*exp(sin(t)) - x{room}) dt + x{room}/9 dB"},
+        {f"x{room}": 1},
+        *(60, 0.05, 20),
+        parameters={"a": 0.6, "c": "a"},
+        events=[{"at": 45.01, "set": {"c": "2*a"}}],
+    )
+    both_ways(job_of(found), found.inputs_at(0) | {"a": A_BY_PATH}, monkeypatch, pauses=[800])
+
+
+@pytest.mark.parametrize("scheme", ["euler", "auto"])
+@pytest.mark.parametrize("start", [1e270, -1e270])
+def test_overflow_fails_a_path_in_the_same_step(scheme, start, monkeypatch):
+    signs = {} if start > 0 else {"nonnegative": []}
+    found = scenario({"dx": "x dt + x/9 dB"}, {"x": start}, 60, 0.05, 20, scheme=scheme, **signs)
+    both_ways(job_of(found), found.inputs_at(0), monkeypatch)
+    assert advance(job_of(found), found.inputs_at(0), range(8))[1].read(rows.STATUS).all()
 
 
 def test_in_a_coupled_run(monkeypatch):
