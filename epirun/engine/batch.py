@@ -72,10 +72,12 @@ class Job:
 
     def ring_length(self, inputs: Mapping[str, Array]) -> int:
         """The number of past steps to keep for the delays: a power of two, or 0 without delays."""
+        if not self.system.history:
+            return 0
         value_of = evaluator(inputs)
         longest = max((value_of(lag.args[1]).max() for lag in self.system.lags()), default=0)
         reach = min(math.ceil(min(longest / self.grid.step, 1e18)), self.grid.steps) + 2
-        return max(1 << reach.bit_length(), self.least_ring_length) if self.system.history else 0
+        return max(1 << reach.bit_length(), self.least_ring_length)
 
 
 class Batch:
@@ -103,6 +105,7 @@ class Batch:
         self._memory = _aligned(self._groups, len(self.kernel.layout), width)
         self._ring_length = job.ring_length({name: np.asarray(v) for name, v in inputs.items()})
         self._rings = _aligned(self._groups, len(job.system.remembered), self._ring_length, width)
+        self.supplies: Array | None = None  # of normals, which only a run in several calls keeps
         self._steps_done = np.zeros((self._groups, 8), np.int64)  # a cache line apart
         last_step = grid.end - (grid.start + (grid.steps - 1) * grid.step)
         timing = {
@@ -191,12 +194,13 @@ class Batch:
         grid, width = self.job.grid, self.kernel.width
         count = min(saves or grid.saves, grid.saves - self.next_save)
         samples = np.empty((count, self.job.columns, self._groups * width))
+        step = min((self.next_save + count - 1) * grid.stride, grid.steps)
+        self._prepare_pause(step)
         per_task = -(-self._groups // (4 * workers.count))
         chunk = max(1, min(per_task, _STEPS_IN_A_TASK // (count * grid.stride)))
         firsts = range(0, self._groups, chunk)
         workers.run([partial(self._call, first, chunk, samples, workers) for first in firsts])
-        self.next_save += count
-        self.step = min((self.next_save - 1) * grid.stride, grid.steps)
+        self.next_save, self.step = self.next_save + count, step
         return samples[:, :, : self.size]
 
     def advance_to(self, step: int, cancel: Array, saving: bool = True) -> Array:
@@ -212,6 +216,7 @@ class Batch:
         samples = np.empty(
             (reached - self.next_save, self.job.columns, self._groups * self.kernel.width)
         )
+        self._prepare_pause(step)
         span = (reached + (not is_end), _NEVER if is_end else step, stride)
         kernel = self.kernel.stiff if self._is_stiff else self.kernel
         if not self._call_kernel(kernel, 0, self._groups, samples, cancel, span):
@@ -220,6 +225,11 @@ class Batch:
             raise CancelledError
         self.next_save, self.step = reached, step
         return samples[:, :, : self.size]
+
+    def _prepare_pause(self, step: int) -> None:
+        """Give each group its own supply of normals, if the run will pause midway at this step."""
+        if self.supplies is None and 0 < step < self.job.grid.steps:
+            self.supplies = _aligned(self._groups, self.kernel.supply_rows, self.kernel.width)
 
     def _call(self, first: int, groups: int, samples: Array, workers: Workers) -> None:
         """Advance `groups` groups of lanes from group `first`, by the stiff kernel if need be."""
@@ -233,11 +243,8 @@ class Batch:
 
     def _saved(self, groups: slice) -> Callable[[], None]:
         """A function that puts these groups back as they are now."""
-        # Most rows hold normals, and at the start none has been drawn.
-        ahead = self.kernel.normal_rows if self.step == 0 else range(0)
-        memory = self._memory[groups]
-        parts = [memory[:, : ahead.start], memory[:, ahead.stop :]]
-        parts += [self._rings[groups], self._steps_done[groups]]
+        kept = (self._memory, self._rings, self._steps_done, self.supplies)
+        parts = [array[groups] for array in kept if array is not None]
         copies = [part.copy() for part in parts]
 
         def restore() -> None:
@@ -262,9 +269,15 @@ class Batch:
         grid, is_stiff = self.job.grid, np.zeros(1, np.int64)
         stop_save, to_step, stride = span or (self.next_save + len(samples), _NEVER, grid.stride)
         stack = np.empty((kernel.stack_rows, kernel.width))
+        supplies = (
+            _aligned(kernel.supply_rows, kernel.width)
+            if self.supplies is None
+            else self.supplies[first:]
+        )
         kernel.function(
             memory=self._memory[first:].ctypes.data,
             rings=self._rings[first:].ctypes.data,
+            supplies=supplies.ctypes.data,
             stack=stack.ctypes.data,
             samples=samples[:, :, first * kernel.width :].ctypes.data,
             cancel=cancel.ctypes.data,
@@ -275,6 +288,7 @@ class Batch:
             burn_in_step=int((self.job.averages_from - grid.start) / grid.step),
             groups=min(groups, self._groups - first),
             memory_rows=len(kernel.layout),
+            supply_rows=0 if self.supplies is None else kernel.supply_rows,
             ring_length=self._ring_length,
             sample_lanes=samples.shape[2],
             first_save=self.next_save,

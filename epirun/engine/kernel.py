@@ -26,6 +26,7 @@ from epirun.engine.steppers.gillespie import Gillespie
 from epirun.engine.steppers.quiet import QuietSteps, has_quiet_steps
 from epirun.engine.steppers.sde import SdeStepper
 from epirun.engine.steppers.square_root_noise import with_demographic_noise
+from epirun.engine.steppers.supply import Supply
 from epirun.engine.stops.base import Stop, fire_due
 from epirun.engine.stops.cohorts import Cohorts, undisturbed_stages, with_cohort_outflows
 from epirun.engine.stops.discontinuities import TimeDiscontinuities
@@ -42,6 +43,7 @@ from epirun.model.system import System
 _ARGUMENTS = {
     "memory": POINTER,  # the paths' rows, by group, row and lane
     "rings": POINTER,  # the past of delayed states, by group, state, step and lane
+    "supplies": POINTER,  # the normals that are drawn ahead, by group, number and lane
     "stack": POINTER,  # room for the pieces of a step that are still to come
     "samples": POINTER,  # the output, by saved time, column and path
     "cancel": POINTER,  # a flag that another thread sets to end the call
@@ -52,6 +54,7 @@ _ARGUMENTS = {
     "counts": POINTER,  # the one that draws binomial numbers
     "groups": WORD,  # how many groups of lanes this call advances
     "memory_rows": WORD,  # the rows of one group
+    "supply_rows": WORD,  # the normals of one group, or 0 if the groups use one place in turn
     "ring_length": WORD,  # the steps in a ring buffer
     "sample_lanes": WORD,  # the length of the last axis of `samples`
     "first_save": WORD,  # this call fills the saved times from this one
@@ -123,7 +126,7 @@ class Kernel:
         paths, brownian = write_kernel(system, scheme, target, coupled, ordinary, is_long)
         assert ordinary is None or ordinary == paths.memory.layout
         self.width, self.layout = target.width, paths.memory.layout
-        self.stack_rows, self.normal_rows = brownian.stack_rows, brownian.supply.rows
+        self.stack_rows, self.supply_rows = brownian.stack_rows, brownian.supply.size
         self.normals = normals_function(target).address if brownian.names else 0
         draws_counts = generator("counts")[0] in self.layout
         self.counts = counts_function(target).address if draws_counts else 0
@@ -161,17 +164,19 @@ def write_kernel(
     with code.count(0, given["groups"]) as group:
         first_lane = group * target.width
         ring_rows = given["ring_length"] * len(system.remembered)
-        memory, rings = code.place_prologue(
+        memory, rings, normals = code.place_prologue(
             code.offset(given["memory"], first_lane * given["memory_rows"]),
             code.offset(given["rings"], first_lane * ring_rows),
+            code.offset(given["supplies"], first_lane * given["supply_rows"]),
         )
         paths = Paths(code, system, LaneArray(memory), LaneArray(rings))
-        brownian = Brownian(paths, increments, LaneArray(given["stack"]), coupled, is_long)
+        supply = Supply(paths.memory, LaneArray(normals), len(increments), is_long and not coupled)
+        brownian = Brownian(paths, increments, LaneArray(given["stack"]), supply, coupled)
         paths.memory.layout.update(ordinary or {})
         samples = code.offset(given["samples"], first_lane)
         stops = _stops(paths, scheme, switches, threshold_stops(paths, latches, sliders))
         _write_time_loop(paths, brownian, scheme, stops, samples, ordinary is not None, is_long)
-        brownian.supply.complete()
+        supply.complete()
         paths.memory.write_back()
     return paths, brownian
 

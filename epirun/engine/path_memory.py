@@ -33,12 +33,6 @@ class PathMemory:
         """The cell that holds a row. It is zero at the start of a run."""
         return self._copies[row] if row in self._copies else self._in_memory(row)
 
-    def consecutive(self, new_rows: Sequence[Row]) -> LaneArray:
-        """An array of rows that have not been used before, placed one after another."""
-        first = len(self.layout)
-        self.layout.update({row: first + k for k, row in enumerate(new_rows)})
-        return LaneArray(self._array[first].address)
-
     def input(self, name: str) -> Value:
         """The value of a parameter, or of a number such as `@step` that describes the run."""
         return self.cell(rows.constant(name)).get_invariant()

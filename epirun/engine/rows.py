@@ -1,8 +1,9 @@
 """The rows of a path's memory, and the role of each.
 
 Everything that a path needs from one call of the kernel to the next is one number in one row. The
-only exception is the past of its delayed states, which is in a ring buffer (see `delays.py`). A
-kernel has just the rows that its system and scheme use.
+exceptions are the past of its delayed states (see `delays.py`), and its supply of normal numbers,
+which a copy never takes along (see `steppers/supply.py`). A kernel has just the rows that its
+system and scheme use.
 """
 
 from __future__ import annotations
@@ -92,11 +93,6 @@ def value_at_search(name: str) -> Row:
 def generator(stream: str) -> list[Row]:
     """The four 64-bit words of a random stream's state."""
     return [Row(Role.RANDOM, f"{stream}_generator", word) for word in range(4)]
-
-
-def normals(count: int) -> list[Row]:
-    """Brownian increments that are drawn ahead of their steps."""
-    return [Row(Role.RANDOM, "normal", index) for index in range(count)]
 
 
 def hazard(jump: int) -> Row:

@@ -26,8 +26,15 @@ _PARTING_SECONDS = 0.25  # the longest that a last checkpoint may delay the exit
 class _Checkpoints:
     """The schedule of checkpoints, which keeps them to a small part of the run's time."""
 
-    def __init__(self, draft: Draft) -> None:
+    def __init__(self, draft: Draft, prepare: Callable[[], None]) -> None:
         self._draft, self._last, self._took = draft, time.monotonic(), 0.0
+        self._prepare, self._is_prepared = prepare, False
+
+    def require_draft(self) -> None:
+        """Prepare the draft, unless that is done."""
+        if not self._is_prepared:
+            self._prepare()
+            self._is_prepared = True
 
     def now(self, progress: Progress) -> None:
         began = time.monotonic()
@@ -40,7 +47,7 @@ class _Checkpoints:
 
     def if_quick(self, progress: Progress) -> None:
         """Record a last checkpoint on an interruption, unless that would keep the user waiting."""
-        if self._took < _PARTING_SECONDS:
+        if self._is_prepared and self._took < _PARTING_SECONDS:
             with suppress(OSError):
                 self.now(progress)
 
@@ -74,21 +81,24 @@ def run_blocks(
     runner: Runner,
     draft: Draft,
     progress: Progress,
+    prepare: Callable[[], None],
     show: Callable[[float], None],
     warn: Callable[[str], None],
 ) -> None:
     """Run the blocks that `progress` has not reached, and write them to the draft.
 
     Blocks are written and merged in a fixed order, so the result does not depend on the workers.
+    `prepare` makes the draft ready. It is called once blocks are running, so no core waits for it.
     """
     scenarios = [plan.scenario for plan in plans.values()]
     total = sum(s.points * s.paths * s.grid.steps for s in scenarios)
     every_block = itertools.chain.from_iterable(plan.blocks() for plan in plans.values())
     remaining = itertools.islice(every_block, progress.blocks, None)
     under_way: deque[tuple[Block, Any]] = deque()
-    checkpoints, crawl = _Checkpoints(draft), _CrawlWatch(warn)
+    checkpoints, crawl = _Checkpoints(draft, prepare), _CrawlWatch(warn)
 
     def report() -> None:
+        checkpoints.require_draft()
         begun = 0.0
         for block, ticket in under_way:
             plan = plans[block.scenario]
@@ -108,6 +118,7 @@ def run_blocks(
             block, ticket = under_way[0]
             outcome = runner.collect(ticket, report)
             following, pieces = progress.after(block, outcome, plans[block.scenario])
+            checkpoints.require_draft()
             draft.write(pieces)
             progress = following
             under_way.popleft()
@@ -121,4 +132,3 @@ def run_blocks(
         runner.close()
         checkpoints.if_quick(progress)
         raise
-    checkpoints.now(progress)

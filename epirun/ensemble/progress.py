@@ -32,7 +32,7 @@ class Progress:
         scenario, pieces = plan.scenario, dict(outcome.pieces)
         summary, incidents = outcome.summary, self.incidents.merged(outcome.incidents)
         if summary and self.summary:
-            summary = self.summary.merged(summary)
+            summary = self.summary.merged(summary, block.paths.stop == scenario.paths)
         if summary and block.paths.stop == scenario.paths:
             pieces |= plan.finished_point(block.points.start, summary)
             summary = None

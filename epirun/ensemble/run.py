@@ -185,12 +185,16 @@ def _simulate(experiment: Experiment, draft: Draft, client: Any, options: Option
                 f"Starting afresh: the unfinished {draft.output.name} is of another config or"
                 " version, or damaged."
             )
-        draft.begin(experiment)
         progress = Progress()
-    if drawn := [s.seeds[0] for s in experiment.scenarios.values() if s.seed_is_drawn]:
+
+    def prepare() -> None:
         if not resumed:
-            draft.checkpoint(progress.to_arrays())  # a seed that has been printed is kept
-        options.notify(f"No seed is given; drew seed {drawn[0]}.")
+            draft.begin(experiment)
+        if drawn := [s.seeds[0] for s in experiment.scenarios.values() if s.seed_is_drawn]:
+            if not resumed:
+                draft.checkpoint(progress.to_arrays())  # a seed that has been printed is kept
+            options.notify(f"No seed is given; drew seed {drawn[0]}.")
+
     for scenario in experiment.scenarios.values():
         if warning := huge_run_warning(scenario, events_in_all(scenario)):
             options.warn(warning)
@@ -203,5 +207,5 @@ def _simulate(experiment: Experiment, draft: Draft, client: Any, options: Option
     else:
         runner = LocalRunner(plans, options.workers)
     with closing(runner):
-        run_blocks(plans, runner, draft, progress, options.show_progress, options.warn)
+        run_blocks(plans, runner, draft, progress, prepare, options.show_progress, options.warn)
     draft.publish()

@@ -112,8 +112,8 @@ class Summary:
         return Summary(count, mean, spread, (tuple(run),))
 
     @np.errstate(all="ignore")
-    def merged(self, other: Summary) -> Summary:
-        """The summary of both sets of paths.
+    def merged(self, other: Summary, is_last: bool = False) -> Summary:
+        """The summary of both sets of paths. The last needs no shrinking, as it is only read.
 
         The moments merge as in Chan, Golub and LeVeque, Amer. Statist. 37 (1983).
         """
@@ -127,7 +127,7 @@ class Summary:
         runs = (*self.runs, *other.runs)
         # Merging only when the newcomers outweigh the first run keeps the total cost linear.
         sizes = [sum(map(len, run)) for run in runs]
-        if sum(sizes[1:]) >= sizes[0]:
+        if sum(sizes[1:]) >= sizes[0] and not is_last:
             by_cells = zip(*runs, strict=True)
             runs = (tuple(merge_histograms(parts).thinned(_LEVELS) for parts in by_cells),)
         mean = np.where(np.isfinite(gap), self.mean + weight * gap, self.mean / 2 + other.mean / 2)

@@ -69,6 +69,8 @@ def test_a_copy_with_every_row_and_the_past_has_the_same_future(delayed):
     every_row = [row for role in Role for row in batch.rows_with(role)]
     batch.copy_paths(targets, sources, every_row)
     batch.put(np.array([5]), every_row, *batch.take(np.array([33]), every_row))
+    normals = batch.supplies.transpose(0, 2, 1)  # by group and lane
+    normals[np.divmod([*targets, 5], 8)] = normals[np.divmod([*sources, 33], 8)]
     final = batch.advance_to(21, GO_ON)[-1, 0]
     assert np.array_equal(final[[*targets, 5]], final[[*sources, 33]])
     assert len(set(final)) == 37 - 4

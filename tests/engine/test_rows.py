@@ -61,6 +61,7 @@ def ends(batch):
 def test_state_and_random_rows_decide_a_paths_future(case):
     batch = started(case)
     copy_first_path(batch, Role.STATE, Role.RANDOM)
+    batch.supplies[:] = batch.supplies[:1, :, :1]
     for row in batch.rows_with(Role.MEASURE):
         batch.write(row, np.arange(PATHS) % 3)
     np.testing.assert_array_equal(ends(batch), ends(started(case))[0])
@@ -77,7 +78,7 @@ def test_copies_of_a_state_part(case):
 @pytest.mark.parametrize(
     ("case", "drawn_ahead"),
     [
-        ("noise", rows.normals(256)),
+        ("noise", rows.generator("brownian")),
         ("jumps", [rows.hazard(0)]),
         ("regimes", [rows.NEXT_REGIME_SWITCH]),
     ],

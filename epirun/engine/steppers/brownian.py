@@ -24,13 +24,13 @@ class Brownian:
     """
 
     def __init__(
-        self, paths: Paths, names: Sequence[str], stack: LaneArray, coupled: bool, is_long: bool
+        self, paths: Paths, names: Sequence[str], stack: LaneArray, supply: Supply, coupled: bool
     ) -> None:
         self.paths, self.names = paths, names
         self.length, self.waiting = paths.code.local(), paths.code.local()
         self._stack = stack
         self.stack_rows = STACK_LEVELS * (len(names) + 1)  # each has a length and the increments
-        self.supply = Supply(paths.memory, len(names), is_gradual=is_long and not coupled)
+        self.supply = supply
         self._increments = self.supply.of_draw(paths.code.constant(0, WORD, False))
         self._sums = paths.code.local_array(len(names)) if coupled else None
         self._made_for = paths.code.local(paths.code.constant(-1, WORD, False))

@@ -7,7 +7,6 @@ complete whenever a kernel returns.
 
 from __future__ import annotations
 
-from epirun.engine import rows
 from epirun.engine.codegen.ir import WORD, Value
 from epirun.engine.codegen.memory import LaneArray
 from epirun.engine.path_memory import PathMemory
@@ -17,19 +16,17 @@ NORMALS_AHEAD = 256  # about this many are in the supply of each path
 
 
 class Supply:
-    """Rows of normals for a number of `draws`, each of which has `count` of them.
+    """The normals in `out` for a number of `draws`, each of which has `count` of them.
 
     Only a supply that `is_gradual` may be incomplete. Its variance is the length of a full step.
     """
 
-    def __init__(self, memory: PathMemory, count: int, is_gradual: bool) -> None:
-        self._memory, self._code, self._count = memory, memory.code, count
+    def __init__(self, memory: PathMemory, out: LaneArray, count: int, is_gradual: bool) -> None:
+        self._memory, self._code, self._out, self._count = memory, memory.code, out, count
         # A power of two, and a multiple of four.
         self.draws = 1 << max(4, NORMALS_AHEAD // max(count, 1)).bit_length() - 1
-        first = len(memory.layout)
-        self._out = memory.consecutive(rows.normals(self.draws * count))
-        self.rows = range(first, len(memory.layout))
-        self._fours, self._is_gradual = self.draws * count // 4, is_gradual and count > 0
+        self.size = self.draws * count
+        self._fours, self._is_gradual = self.size // 4, is_gradual and count > 0
         self._begun, self._finished = (self._code.local(self._word(self._fours)) for _ in range(2))
 
     def _word(self, number: int) -> Value:

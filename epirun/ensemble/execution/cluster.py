@@ -78,11 +78,11 @@ class Cluster:
             return self._client.submit(_run_on_worker, _VERSION, function, piece, pure=False)
 
     def collect(self, ticket: Any, meanwhile: Callable[[], None] = lambda: None) -> Any:
+        while not ticket.done():
+            with _cluster_errors(self._remedy), suppress(TimeoutError):
+                ticket.exception(timeout=0.2)
+            meanwhile()  # whose errors are not the cluster's
         with _cluster_errors(self._remedy):
-            while not ticket.done():
-                with suppress(TimeoutError):
-                    ticket.exception(timeout=0.2)
-                meanwhile()
             outcome = ticket.result()
         if isinstance(outcome, str):
             raise RunError(

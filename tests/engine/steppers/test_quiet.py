@@ -63,7 +63,10 @@ CASES = {
 
 def everything(batch, samples):
     kept = [row for row in batch.kernel.layout if row.role is not Role.INPUT]
-    return {"samples": samples.tobytes()} | {str(row): batch.read(row).tobytes() for row in kept}
+    supplies = b"" if batch.supplies is None else batch.supplies.tobytes()
+    return {"samples": samples.tobytes(), "supplies": supplies} | {
+        str(row): batch.read(row).tobytes() for row in kept
+    }
 
 
 def both_ways(job, inputs, monkeypatch, pauses=()):
