@@ -29,7 +29,7 @@ from epirun.engine.codegen.math import to_word
 from epirun.engine.codegen.memory import Cell
 from epirun.engine.codegen.writer import Loop
 from epirun.engine.formulas import Evaluator
-from epirun.engine.paths import LARGEST, SMALLEST, Paths, logarithm_of
+from epirun.engine.paths import SMALLEST, Paths, logarithm_of
 from epirun.engine.schemes.base import Proposal, Scheme, States, Step
 from epirun.engine.steppers import processes, square_root_noise
 from epirun.engine.steppers.brownian import Brownian
@@ -39,7 +39,9 @@ from epirun.model.system import System
 
 _LARGEST_DRIFT = 300  # operations; a larger model gains too little to be compiled twice
 _LONGEST_PAUSE = 64  # steps between two tries, where none is quiet
-_ROOMY = 1e-10 * LARGEST  # states below this cannot add up to too much
+# Quiet steps end with every state below this. So their sum is far from overflow, and so is every
+# rate whose noise they have taken, which spares a test of each.
+_ROOMY = 1e100
 
 
 def has_quiet_steps(system: System) -> bool:
@@ -143,7 +145,7 @@ class QuietSteps:
             paths.variables[state].set(before.values[state])
         paths.past.record(number)
         is_odd = (number & 1) > 0
-        self.brownian.supply.begin_one()
+        self.brownian.supply.begin_one(number)
         x = self._with_split_noise(loop, is_odd, number, before)
         start, dW = before.with_values(x), self.brownian.of_whole_step(number)
         moved = {"t": self._times(number)[-1], **processes.advance(system, before, h, dW)}
@@ -154,7 +156,7 @@ class QuietSteps:
         if system.split_noise:
             self._require_no_sinking(loop, x, proposal)  # now, to free the proposal's registers
         new = self._with_split_noise(loop, ~is_odd, number, step.end.with_values(proposal.x))
-        self.brownian.supply.finish_one()
+        self.brownian.supply.finish_one(number)
         after = step.end.with_values(new)
         if self.stops:
             loop.leave_if(~all_of(stop.is_quiet(h, before, after) for stop in self.stops))
@@ -187,9 +189,9 @@ class QuietSteps:
             return x
         cells = {state: code.local(value) for state, value in x.items()}
         with code.when(is_due, rare=False):
-            dW, is_finite = self.brownian.of_whole_step(number), self.scheme.magnitude(x) < LARGEST
+            dW = self.brownian.of_whole_step(number)
             x, holds = square_root_noise.advance_unreduced(system, at.with_values(), self.h, dW)
-            loop.leave_if(~(is_finite & holds))
+            loop.leave_if(~holds)
             for state, cell in cells.items():
                 cell.set(x[state])
         return {state: cell.get() for state, cell in cells.items()}

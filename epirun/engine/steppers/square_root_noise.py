@@ -18,7 +18,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 
-from epirun.engine.codegen.ir import MASK, Value, greater, lesser, sqrt, sum_of, where
+from epirun.engine.codegen.ir import MASK, Value, greater, lesser, sqrt, where
 from epirun.engine.formulas import Evaluator
 from epirun.model.calculus import derivative_along
 from epirun.model.expr import apply
@@ -81,7 +81,8 @@ def advance_unreduced(
 ) -> tuple[dict[str, Value], Value]:
     """The states after the noise without the rule at zero, and the lanes that need no more.
 
-    In those lanes the rates are valid, and `advance` gives the same states.
+    In those lanes `advance` gives the same states, and no rate is negative. A rate that is too
+    large shows in the states, which the caller must test.
     """
     x = {state: at.values[state] for state in system.states}
     holds = at.code.constant(1, MASK)
@@ -93,12 +94,10 @@ def advance_unreduced(
             x[state] += move
         for size, held in held_by_size.items():
             holds &= size <= reduce(lesser, held)
-    if rates := [at(flow.rate) for flow in system.flows if system.demography == "diffusion"]:
-        holds &= sum_of(rates) < 1e300
-        for flow, rate in zip(system.flows, rates, strict=True):
-            # Elsewhere a negative rate has failed the test above, since its root is NaN.
-            if not any(flow.change.get(state) for state in system.nonnegative):
-                holds &= rate >= 0
+    for flow in system.flows if system.demography == "diffusion" else ():
+        # Elsewhere a negative rate has failed the test above, since its root is NaN.
+        if not any(flow.change.get(state) for state in system.nonnegative):
+            holds &= (at(flow.rate) >= 0) & (at(flow.rate) < 1e300)
     return x, holds
 
 

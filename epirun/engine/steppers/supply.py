@@ -27,6 +27,7 @@ class Supply:
         self.draws = 1 << max(4, NORMALS_AHEAD // max(count, 1)).bit_length() - 1
         self.size = self.draws * count
         self._fours, self._is_gradual = self.size // 4, is_gradual and count > 0
+        self._period = {1: 4, 2: 2}.get(count, 1)  # the steps that make one four between them
         self._begun, self._finished = (self._code.local(self._word(self._fours)) for _ in range(2))
 
     def _word(self, number: int) -> Value:
@@ -41,7 +42,7 @@ class Supply:
         return (draw & (self.draws - 1)).equals(0)
 
     def renew(self, variance: Value) -> None:
-        """Make new normals: all, or so many that one more four in each step is enough."""
+        """Make new normals: all, or so many that one more four in each period is enough."""
         at_once = self._fours
         if self._is_gradual:
             at_once = max(self._fours - self.draws + 1, -(-self._count // 4))
@@ -63,17 +64,20 @@ class Supply:
         self._begun.set(to_begin)
         self._finished.set(to_finish)
 
-    def begin_one(self) -> None:
-        """Begin another four, if one is left. A quiet step does so, and later finishes one."""
+    def begin_one(self, step: Value) -> None:
+        """Begin another four, if this quiet step has that turn and one is left."""
         if self._is_gradual:
-            with self._code.when((number := self._begun.get()) < self._fours, rare=False):
+            number, is_turn = self._begun.get(), (step & (self._period - 1)).equals(0)
+            with self._code.when(is_turn & (number < self._fours), rare=False):
                 stream, variance = self._memory.stream("brownian"), self._memory.input("@step")
                 begin_four(stream, variance, four_at(self._out, number))
                 self._begun.set(number + 1)
 
-    def finish_one(self) -> None:
-        """Finish the oldest four that was begun, if there is one."""
+    def finish_one(self, step: Value) -> None:
+        """Finish the oldest four that was begun, likewise, half a period later."""
         if self._is_gradual:
-            with self._code.when((number := self._finished.get()) < self._fours, rare=False):
+            number = self._finished.get()
+            is_turn = (step & (self._period - 1)).equals(self._period // 2)
+            with self._code.when(is_turn & (number < self._fours), rare=False):
                 finish_four(four_at(self._out, number))
                 self._finished.set(number + 1)

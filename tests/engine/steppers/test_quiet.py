@@ -110,10 +110,18 @@ def test_a_table_of_forcing_follows_events_and_starts_again_when_full(room, monk
 
 
 @pytest.mark.parametrize("scheme", ["euler", "auto"])
-@pytest.mark.parametrize("start", [1e270, -1e270])
-def test_overflow_fails_a_path_in_the_same_step(scheme, start, monkeypatch):
-    signs = {} if start > 0 else {"nonnegative": []}
-    found = scenario({"dx": "x dt + x/9 dB"}, {"x": start}, 60, 0.05, 20, scheme=scheme, **signs)
+@pytest.mark.parametrize(
+    ("model", "start", "keys"),
+    [
+        ({"dx": "x dt + x/9 dB"}, 1e90, {}),
+        ({"dx": "x dt + x/9 dB"}, -1e90, {"nonnegative": []}),
+        ({"-> x": "x", "-> y": "x^2"}, 1e40, {"demography": "diffusion"}),
+    ],
+    ids=["upwards", "downwards", "a rate"],
+)
+def test_overflow_fails_a_path_in_the_same_step(scheme, model, start, keys, monkeypatch):
+    initial = {"x": start} | ({"y": start**2} if len(model) > 1 else {})
+    found = scenario(model, initial, 600, 0.1, 200, scheme=scheme, **keys)
     both_ways(job_of(found), found.inputs_at(0), monkeypatch)
     assert advance(job_of(found), found.inputs_at(0), range(8))[1].read(rows.STATUS).all()
 
