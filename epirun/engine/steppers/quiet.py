@@ -145,10 +145,11 @@ class QuietSteps:
             paths.variables[state].set(before.values[state])
         paths.past.record(number)
         is_odd = (number & 1) > 0
-        self.brownian.supply.begin_one(number)
         x = self._with_split_noise(loop, is_odd, number, before)
         start, dW = before.with_values(x), self.brownian.of_whole_step(number)
         moved = {"t": self._times(number)[-1], **processes.advance(system, before, h, dW)}
+        # The normals are made just after the longest chains of results, while those are awaited.
+        self.brownian.supply.begin_one(number)
         step = Step(x, start.values["t"], h, dW, start, start.with_values(moved))
         proposal = scheme.propose(step)
         if proposal.conditions:
