@@ -17,7 +17,7 @@ from epirun.version import __version__
 if TYPE_CHECKING:
     from epirun.config.experiment import Experiment
     from epirun.figures.collection import Figures
-    from epirun.store.result import Result
+    from epirun.store.result import Result, ResultFile
 
 __all__ = ["__version__", "analyze", "fit", "load", "plot", "sensitivity", "simulate"]
 
@@ -36,15 +36,17 @@ def simulate(
     gets its own `results/<config name>-<hash>.h5`. Bad input raises a ValueError. Paths that failed
     or went negative are reported as a RuntimeWarning. So is a run that crawls, while it still runs.
     """
-    result = load(_simulated(config, set, output)[1])
+    from epirun.store.result import Result
+
+    result = Result(_simulated(config, set, output)[1])
     _warn_of_incidents(result)
     return result
 
 
 def _simulated(
     config: _Config, set: Mapping[str, Any] | None, output: str | os.PathLike[str] | None = None
-) -> tuple[Experiment, Path]:
-    """The experiment of a config, and the path of its result after that is brought up to date."""
+) -> tuple[Experiment, ResultFile]:
+    """The experiment of a config, and its result after that is brought up to date."""
     from epirun.config.layering.overrides import as_assignments
     from epirun.ensemble import run
     from epirun.ensemble.runnable import load_runnable
@@ -52,8 +54,7 @@ def _simulated(
     experiment = load_runnable(config, as_assignments(set))
     by_default = run.output_by_content if set or isinstance(config, Mapping) else run.default_output
     path = by_default(experiment) if output is None else Path(output).expanduser()
-    run.simulate(experiment, path, run.Options(warn=_warn_at_once))
-    return experiment, path
+    return experiment, run.simulate(experiment, path, run.Options(warn=_warn_at_once))[0]
 
 
 def _warn_of_incidents(result: Result) -> None:
@@ -170,15 +171,13 @@ def plot(
     from epirun.ensemble.sources import Subject, fit_by_content, result_named, subject_of
     from epirun.figures.collection import Figures
     from epirun.figures.draw import figures_of, save_figure
-    from epirun.store.result import ResultFile
 
     is_named = result_named(source) or not (set or isinstance(source, Mapping))
     subject = (subject_of if is_named else fit_by_content)(source, as_assignments(set))
     if subject and subject.result:
         result = subject.result
     else:
-        experiment, path = _simulated(source, set)
-        result = ResultFile(path)
+        experiment, result = _simulated(source, set)
         subject = Subject(experiment, result)
     _warn_of_incidents(load(result.path))
     said = [subject.warning]

@@ -129,8 +129,10 @@ class Batch:
 
     def _spread(self, values: Array | float) -> Array:
         """One value for each path, arranged by group and lane. Spare lanes repeat the last."""
-        lanes = np.minimum(np.arange(self._groups * self.kernel.width), self.size - 1)
-        return np.broadcast_to(values, self.size)[lanes].reshape(self._groups, -1)
+        spread = np.empty(self._groups * self.kernel.width)
+        spread[: self.size] = values
+        spread[self.size :] = spread[self.size - 1]
+        return spread.reshape(self._groups, -1)
 
     def rows_with(self, role: Role) -> list[Row]:
         """The kernel's rows that have this role."""

@@ -270,8 +270,8 @@ class ScenarioResult:
 class Result(Mapping[str, ScenarioResult]):
     """A result file, by scenario name. With one scenario, `result.mean` is that scenario's."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._file = ResultFile(Path(path).expanduser())
+    def __init__(self, path: str | os.PathLike[str] | ResultFile) -> None:
+        self._file = path if isinstance(path, ResultFile) else ResultFile(Path(path).expanduser())
         self._scenarios = {name: ScenarioResult(self._file, name) for name in self._file.groups}
         self.path = self._file.path
         self.config = self._file.config

@@ -130,9 +130,9 @@ class Auto(Scheme, name="auto"):
         return [
             correction <= _CORRECTION_LIMIT * magnitude,
             *self.resolves_drift(step, _DRIFT_LIMIT),
-            *at_most(variances, step.h, _EXACT_NOISE_LIMIT),
-            *at_most(self._other_variances(step), step.h, _OTHER_NOISE_LIMIT),
-            *at_most(speeds, step.h, _REVERSION_LIMIT),
+            *at_most(variances, step, _EXACT_NOISE_LIMIT),
+            *at_most(self._other_variances(step), step, _OTHER_NOISE_LIMIT),
+            *at_most(speeds, step, _REVERSION_LIMIT),
         ]
 
     def _other_variances(self, step: Step) -> list[Value]:

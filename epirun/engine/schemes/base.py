@@ -35,6 +35,7 @@ class Step:
     dW: Mapping[str, Value]
     start: Evaluator  # formulas at (x, t)
     end: Evaluator  # at t + h, with mean-reverting parameters moved on and states not yet
+    is_quiet: bool = False  # then a condition may be too strict: another stepper has the last word
 
 
 @dataclass(frozen=True)
@@ -144,7 +145,7 @@ class Scheme(ABC):
                 # A root is infinitely steep at zero, which must not hide the other states' rates.
                 steep = any(map(_can_be_steep, walk([formula])))
                 rates.append(where(rate < math.inf, rate, 0) if steep else rate)
-        return at_most(rates, step.h, limit, finite=self.is_polynomial)
+        return at_most(rates, step, limit, finite=self.is_polynomial)
 
 
 def _is_polynomial(formulas: Iterable[Expr], system: System) -> bool:
@@ -171,18 +172,19 @@ def _can_be_steep(part: Expr) -> bool:
     return part.op in ("sqrt", "log", "log10")
 
 
-def at_most(rates: list[Value], h: Value, limit: float, finite: bool = False) -> list[Value]:
-    """The condition that `h` times the greatest rate is at most `limit`, in a list.
+def at_most(rates: list[Value], step: Step, limit: float, finite: bool = False) -> list[Value]:
+    """The condition that the step times the greatest rate is at most `limit`, in a list.
 
     The list is empty if there are no rates. A NaN rate is passed over. An infinite one meets the
     condition, since no step could resolve it; `finite` promises that there is none.
     """
     if not rates:
         return []
+    h = step.h
     fastest = h.code.constant(1e-300)  # against 0, LLVM would not use its maximum instruction
     for rate in sorted(rates, key=lambda rate: not rate.loop_invariant):
         fastest = greater(rate, fastest)
     if fastest.loop_invariant:
         return [h <= where(fastest < math.inf, limit / fastest, math.inf)]
     resolved = fastest * h <= limit
-    return [resolved if finite else resolved | (fastest > 1e308)]
+    return [resolved if finite or step.is_quiet else resolved | (fastest > 1e308)]

@@ -150,7 +150,7 @@ class QuietSteps:
         moved = {"t": self._times(number)[-1], **processes.advance(system, before, h, dW)}
         # The normals are made just after the longest chains of results, while those are awaited.
         self.brownian.supply.begin_one(number)
-        step = Step(x, start.values["t"], h, dW, start, start.with_values(moved))
+        step = Step(x, start.values["t"], h, dW, start, start.with_values(moved), is_quiet=True)
         proposal = scheme.propose(step)
         if proposal.conditions:
             loop.leave_if(~all_of(proposal.conditions))
