@@ -1,6 +1,7 @@
 """Short ways to write a model, run it and judge a sample."""
 
 import numpy as np
+import pytest
 from scipy.integrate import solve_ivp
 from support import run_engine, scenario_of
 
@@ -14,6 +15,7 @@ from epirun.engine.codegen.writer import FunctionBuilder
 from epirun.engine.workers import Workers
 from epirun.model.transforms import deterministic
 
+needs_avx2 = pytest.mark.skipif("+avx2" not in host().features, reason="needs a CPU with AVX2")
 SCHEMES = ["auto", "euler", "milstein"]
 _MODEL_KEYS = set(ModelSpec.keys()) - {"parameters", "noise", "initial"}
 

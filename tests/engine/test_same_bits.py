@@ -7,7 +7,7 @@ import llvmlite.binding as llvm
 import numpy as np
 import pytest
 from engine import papers
-from engine.helpers import advance, job_of, scenario
+from engine.helpers import advance, job_of, needs_avx2, scenario
 
 from epirun.engine import rows
 from epirun.engine.batch import Batch
@@ -93,10 +93,7 @@ def test_advancing_in_parts(case):
     np.testing.assert_array_equal(everything_of(samples, batch), expected)
 
 
-@pytest.mark.skipif(
-    platform.machine().lower() not in ("x86_64", "amd64") or "+avx2" not in jit.host().features,
-    reason="needs an x86 CPU with AVX2",
-)
+@needs_avx2
 @pytest.mark.parametrize("lanes", [4, 70])
 def test_compiled_for_avx2(case, lanes):
     job, inputs, expected = case

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from engine.helpers import advance, job_of, scenario
+from engine.helpers import advance, job_of, needs_avx2, scenario
 
 from epirun.engine import kernel, rows
 from epirun.engine.batch import Batch
+from epirun.engine.codegen.jit import AVX2
 from epirun.engine.rows import Role
 from epirun.engine.steppers import forcing
 
@@ -83,10 +84,12 @@ def both_ways(job, inputs, monkeypatch, pauses=()):
 
 @pytest.mark.filterwarnings("ignore:.*The last saved interval")
 @pytest.mark.parametrize("name", CASES)
-def test_quiet_steps_change_no_bit(name, monkeypatch):
+@pytest.mark.parametrize("narrow_avx2", [False, pytest.param(True, marks=needs_avx2)])
+def test_quiet_steps_change_no_bit(name, narrow_avx2, monkeypatch):
     keys = CASES[name] | {"parameters": {"a": 0.6, "N": 1000} | CASES[name]["parameters"]}
     found = scenario(end=60.03, step=0.05, save=10, infected=["I"], **{"initial": START} | keys)
-    both_ways(job_of(found), found.inputs_at(0) | {"a": A_BY_PATH}, monkeypatch)
+    job = job_of(found, target=AVX2).narrowed(4) if narrow_avx2 else job_of(found)
+    both_ways(job, found.inputs_at(0) | {"a": A_BY_PATH}, monkeypatch)
 
 
 @pytest.mark.parametrize("noises", [1, 2, 3, 4, 5, 7, 13, 70])
