@@ -62,6 +62,7 @@ LINES = [
     "check seir.yaml",
     "check paper.yaml --step",
     "simulate paper.yaml --set noise.sigma=0.2 --set gamma=0.2 -o other.h5",
+    "simulate paper.yaml --paths 3 -o few.h5",
     "simulate ages --paths 8",
     "analyze paper.yaml --json",
     "reproduce paper.yaml",

@@ -28,7 +28,7 @@ class _Checkpoints:
 
     def __init__(self, draft: Draft, prepare: Callable[[], None]) -> None:
         self._draft, self._last, self._took = draft, time.monotonic(), 0.0
-        self._prepare, self._is_prepared = prepare, False
+        self._prepare, self._is_prepared, self._began = prepare, False, self._last
 
     def require_draft(self) -> None:
         """Prepare the draft, unless that is done."""
@@ -43,6 +43,12 @@ class _Checkpoints:
 
     def if_due(self, progress: Progress) -> None:
         if time.monotonic() - self._last >= max(_CHECKPOINT_SECONDS, _TIMES_AS_LONG * self._took):
+            self.now(progress)
+
+    def unless_brief(self, progress: Progress) -> None:
+        """Record the finished run, in case it cannot be published. A brief one is soon repeated."""
+        self.require_draft()
+        if time.monotonic() - self._began >= _CHECKPOINT_SECONDS:
             self.now(progress)
 
     def if_quick(self, progress: Progress) -> None:
@@ -132,3 +138,4 @@ def run_blocks(
         runner.close()
         checkpoints.if_quick(progress)
         raise
+    checkpoints.unless_brief(progress)

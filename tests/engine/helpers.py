@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numpy._core._multiarray_umath import __cpu_features__
 from scipy.integrate import solve_ivp
 from support import run_engine, scenario_of
 
@@ -15,7 +16,8 @@ from epirun.engine.codegen.writer import FunctionBuilder
 from epirun.engine.workers import Workers
 from epirun.model.transforms import deterministic
 
-needs_avx2 = pytest.mark.skipif("+avx2" not in host().features, reason="needs a CPU with AVX2")
+# NumPy is asked, since `--cpu` changes what LLVM says.
+needs_avx2 = pytest.mark.skipif(not __cpu_features__.get("AVX2"), reason="needs a CPU with AVX2")
 SCHEMES = ["auto", "euler", "milstein"]
 _MODEL_KEYS = set(ModelSpec.keys()) - {"parameters", "noise", "initial"}
 
@@ -86,7 +88,7 @@ def in_kernel(function, *columns, target=None):
     """Apply a function from kernel values to a list of them, to whole arrays."""
     target = target or host()
     width, size = target.width, len(columns[0])
-    code = FunctionBuilder(width, given=POINTER, results=POINTER, groups=WORD)
+    code = FunctionBuilder(width, target.word_masks, given=POINTER, results=POINTER, groups=WORD)
     code.place_prologue()
     given, results = (LaneArray(code.arguments[name]) for name in ("given", "results"))
     with code.count(0, code.arguments["groups"]) as group:

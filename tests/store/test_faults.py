@@ -11,6 +11,7 @@ import pytest
 import epirun
 from epirun.config.load import load
 from epirun.ensemble import blocks, loop, run
+from epirun.ensemble.execution.runners import LocalRunner
 from epirun.errors import RunError
 from epirun.store import atomic, draft, places
 
@@ -156,6 +157,40 @@ def test_finished_blocks_are_not_run_again(sis, monkeypatch):
     monkeypatch.setattr(blocks.Plan, "run", lambda s, b, *a: ran.extend(b.paths) or real(s, b, *a))
     assert "from 2 finished blocks" in simulate(experiment)
     assert sorted(ran) == list(range(32, 80))
+
+
+def test_a_run_that_cannot_be_published_keeps_the_blocks_since_its_last_record(sis, monkeypatch):
+    monkeypatch.setattr(loop._Checkpoints, "if_due", lambda *_: None)
+    experiment = load(sis(seed=None))
+    with monkeypatch.context() as patch, pytest.raises(RunError):
+        patch.setattr(draft.Draft, "publish", failing(errno.EACCES))
+        simulate(experiment)
+    notes = simulate(load(sis(seed=None)))
+    assert "from 4 finished blocks" in notes
+    assert f"drew seed {experiment.scenarios['base'].seeds[0]}." in notes
+
+
+def test_a_drawn_seed_is_told_and_kept_while_the_first_block_runs(sis, monkeypatch):
+    def interrupted(runner, ticket, meanwhile):
+        meanwhile()
+        raise KeyboardInterrupt
+
+    notes = []
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(LocalRunner, "collect", interrupted)
+        run.simulate(load(sis(seed=None)), OUTPUT, run.Options(notify=notes.append))
+    assert "drew seed" in notes[0] and notes[0] in simulate(load(sis(seed=None)))
+
+
+def test_an_interruption_before_the_draft_is_made_spares_an_earlier_one(sis, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    stop_after_two_blocks(load(sis(paths=80)))
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(LocalRunner, "collect", interrupted)
+        simulate(load(sis(seed=2)))
+    assert "from 2 finished blocks" in simulate(load(sis(paths=80)))
 
 
 def test_warnings_of_finished_blocks_survive(exploding):

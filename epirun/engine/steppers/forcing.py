@@ -7,7 +7,7 @@ is filled one step in each lane. Later groups of lanes with those parameters fin
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 
 from epirun.engine.codegen.ir import REAL, WORD, Value, all_of, where
@@ -43,15 +43,16 @@ class Forcing:
         """A function that gives a formula's largest parts that are a forcing, and are slow."""
         code, top = self._code, self._code.place()  # at the top, so that all of the step can share
         moments = {t.name: k for k, t in enumerate(self._times(number, None))}
-        values: dict[tuple[Expr, int], Value] = {}
+        values: dict[Hashable, Value] = {}
 
         def value_of(part: Expr, at: Evaluator, moment: int) -> Value:
-            if (part, moment) not in values:
+            held = _variables(part, at)
+            if (key := (part, moment, *held.values())) not in values:
                 with code.writing_at(self._before_loop):
-                    entry = self._tabulated(part, _variables(part, at), moment)
+                    entry = self._tabulated(part, held, moment)
                 with code.writing_at(top):
-                    values[part, moment] = entry(number)
-            return values[part, moment]
+                    values[key] = entry(number)
+            return values[key]
 
         def parts(formula: Expr, at: Evaluator) -> Mapping[Expr, Value]:
             moment = moments.get(at.values["t"].name)

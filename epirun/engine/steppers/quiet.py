@@ -64,7 +64,8 @@ class QuietSteps:
         # The loop has its own copies of what moves, so that they can stay in registers.
         moving = {*system.states, *system.processes, *map(logarithm_of, system.processes)}
         self._moving = {name: code.local() for name in paths.variables if name in moving}
-        # These states lie between zero and their peaks, so only a new peak can be too large.
+        # These states lie between zero and their peaks. `_steps_allowed` tests the peaks so far, so
+        # only a new peak can be too large.
         self._capped = [state for state in system.nonnegative if state in paths.measures.formulas]
 
     def advance(self, first: Value, stop: Value, any_step: Callable[[Value], None]) -> None:

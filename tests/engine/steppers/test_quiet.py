@@ -141,3 +141,33 @@ def test_short_runs_add_up_to_a_long_one(monkeypatch):
         advance(job_of(found), found.inputs_at(0), [0])[1].kernel for _ in range(3)
     )
     assert first is second is not third
+
+
+# Each leaves the range of a quiet step while no state sets a new peak.
+OUT_OF_RANGE = {
+    "negative": ({"dx": "-x/9 dt + 3*x dB"}, {"x": 1}, {"scheme": "euler"}),
+    "underflow": ({"dx": "-3*x dt + x/9 dB"}, {"x": 1e-280}, {}),
+    "underflow beside split noise": (
+        {"dy": "(100 - y) dt + sqrt(y) dW", "dx": "-3*x dt"},
+        {"x": 1e-280, "y": 100},
+        {},
+    ),
+    "too large a rate": (
+        {"x -> y": "1e295*exp(t)", "y -> x": "1e295*exp(t)"},
+        {"x": 1e200, "y": 1e200},
+        {"demography": "diffusion", "scheme": "euler"},
+    ),
+    "a negative rate": (
+        {"-> x": "1e4*(0.6 + sin(t/9))", "x ->": "x/9"},
+        {"x": 1e5},
+        {"demography": "diffusion", "nonnegative": []},
+    ),
+}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", OUT_OF_RANGE)
+def test_a_step_out_of_range_is_not_quiet(name, monkeypatch):
+    model, initial, keys = OUT_OF_RANGE[name]
+    found = scenario(model, initial, 60, 0.05, 10, **keys)
+    both_ways(job_of(found), found.inputs_at(0), monkeypatch)
