@@ -12,7 +12,8 @@ REVERSION, VOLATILITY = 0.1, 0.1  # of the log-ou beta
 CLOSE_ABOVE, OPEN_BELOW = 15_000.0, 5000.0  # the cases at which a lockdown begins and ends
 EASED, CLOSED = 0.5, 0.3  # the share of contacts under a lasting lockdown, and under repeated ones
 CLEARANCE = 1000.0  # of a pathogen W in the environment, which makes the model stiff
-WEEKS = np.arange(0, END + 7, 7)
+YEAR = 364  # after which the table of beta repeats
+WEEKS = np.arange(0.0, YEAR, 7)
 WEEKLY_BETA = np.round(np.random.default_rng(1).uniform(0.2, 0.4, len(WEEKS)), 3)
 
 
@@ -36,7 +37,7 @@ TITLES = {
     Variant.DIFFUSION: "`demography: diffusion`",
     Variant.EVENT: "a lockdown, by a `when` event",
     Variant.SWITCHING: "lockdowns that begin or end 19 times",
-    Variant.TABLE: "beta from a table",
+    Variant.TABLE: "beta from a weekly table that repeats",
     Variant.STIFF: "stiff",
 }
 
@@ -69,7 +70,7 @@ class Sirs:
             return np.zeros(1)
         t = self.euler_step * np.arange(self.saves * self.stride)
         if self.variant is Variant.TABLE:
-            return np.interp(t, WEEKS, WEEKLY_BETA)
+            return np.interp(t, WEEKS, WEEKLY_BETA, period=YEAR)
         return PARAMETERS["beta"] * (1 + 0.2 * np.cos(2 * np.pi * t / 365))
 
     def config(self, scheme: str) -> dict:
@@ -102,7 +103,7 @@ class Sirs:
                 ]
             case Variant.TABLE:
                 rows = "".join(f"{t},{b}\n" for t, b in zip(WEEKS, WEEKLY_BETA, strict=True))
-                parameters["beta"] = {"table": "t,beta\n" + rows}
+                parameters["beta"] = {"table": "t,beta\n" + rows, "repeat": YEAR}
             case Variant.STIFF:
                 flows["S -> I"] = "beta*S*W/N dt + sigma*S*I/N dB"
                 model |= {"infected": ["I", "W"], "equations": {"dW": "k*(I - W) dt"}}

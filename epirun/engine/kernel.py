@@ -9,6 +9,7 @@ from functools import partial
 
 from epirun.engine.codegen.ir import POINTER, REAL, WORD, Value, fma, greater, lesser, where
 from epirun.engine.codegen.jit import Function, Target
+from epirun.engine.codegen.memo import Scratch
 from epirun.engine.codegen.memory import Cell, LaneArray
 from epirun.engine.codegen.writer import FunctionBuilder
 from epirun.engine.coefficients import with_coefficients_gathered
@@ -174,7 +175,8 @@ def write_kernel(
         brownian = Brownian(paths, increments, LaneArray(given["stack"]), supply, coupled)
         paths.memory.layout.update(ordinary or {})
         samples = code.offset(given["samples"], first_lane)
-        stops = _stops(paths, scheme, switches, threshold_stops(paths, latches, sliders))
+        thresholds = threshold_stops(paths, latches, sliders)
+        stops = _stops(paths, scheme, switches, thresholds, brownian.scratch)
         _write_time_loop(paths, brownian, scheme, stops, samples, ordinary is not None, is_long)
         supply.complete()
         paths.memory.write_back()
@@ -182,14 +184,18 @@ def write_kernel(
 
 
 def _stops(
-    paths: Paths, scheme: type[Scheme], switches: Mapping[str, Expr], thresholds: list[Stop]
+    paths: Paths,
+    scheme: type[Scheme],
+    switches: Mapping[str, Expr],
+    thresholds: list[Stop],
+    scratch: Scratch,
 ) -> list[Stop]:
     """The system's stops, in the order in which they fire if they are due at the same time."""
     system = paths.system
     may_be_negative = not scheme.controls_step
     stops: list[Stop] = [RegimeSwitching(paths, system.regimes)] if system.regimes else []
     if switches:
-        stops.append(TimeDiscontinuities(paths, switches))
+        stops.append(TimeDiscontinuities(paths, switches, scratch))
     if not system.counts_individuals:
         stops += [JumpClock(paths, index, may_be_negative) for index in range(len(system.jumps))]
     stops += [Cohorts(paths, stage) for stage in undisturbed_stages(system)]

@@ -68,3 +68,8 @@ def test_a_file_that_another_program_holds(sis, written, command, monkeypatch, l
     monkeypatch.setattr(Path, "open", as_on_windows)
     said = command(*line.split()).stderr
     assert said.startswith(f"error: {name}") and "lose any program that has it open" in said
+
+
+def test_a_name_that_leaves_no_room_for_its_draft(sis, written, command):
+    done = command("simulate", written(sis()), "-o", "x" * 250 + ".h5")
+    assert (done.exit_code, "Choose another file with -o" in done.stderr) == (2, True)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 from epirun.engine import rows
 from epirun.engine.codegen.ir import MASK, Value, floor, lesser, where
+from epirun.engine.codegen.memo import Memo, Scratch
 from epirun.engine.formulas import Evaluator, table_entry
 from epirun.engine.intervals import bounds
 from epirun.engine.paths import Paths
@@ -26,7 +27,7 @@ _MOST_TRIALS = 5000
 class TimeDiscontinuities(ScheduledStop):
     """The stop that updates the switches, and then searches for the next time one changes."""
 
-    def __init__(self, paths: Paths, switches: Mapping[str, Expr]) -> None:
+    def __init__(self, paths: Paths, switches: Mapping[str, Expr], scratch: Scratch) -> None:
         super().__init__(paths)
         self.switches, self.next_time = switches, paths.variable(UNTIL.value)
         self.since = paths.variable(SINCE.value)
@@ -39,6 +40,8 @@ class TimeDiscontinuities(ScheduledStop):
             n: paths.memory.cell(rows.value_at_search(n))
             for n in sorted(depends & paths.system.varying - {"t"})
         }
+        self._arguments = [symbol(name) for name in sorted(depends - {"t"})]
+        self._searches = Memo(paths.code, scratch, 1 + len(self._arguments))
 
     def begin(self) -> None:
         self._hold(self.paths.alive())
@@ -75,7 +78,10 @@ class TimeDiscontinuities(ScheduledStop):
                 horizon = lesser(
                     table_entry((*switch.value[1:], math.inf), at.values[name]), horizon
                 )
-        self.next_time.set(self._search(mask, soon, horizon), mask)
+        # Most paths have the same discontinuities, and a search costs as much as a thousand steps.
+        key = [soon, *map(at, self._arguments)]
+        found = self._searches.result(mask, key, lambda lanes: self._search(lanes, soon, horizon))
+        self.next_time.set(found, mask)
         self.sought.set(1, mask)
         for name, at_search in self.at_search.items():
             at_search.set(at.values[name], mask)

@@ -2,8 +2,11 @@
 
 import numpy as np
 import pytest
-from engine.helpers import SCHEMES, assert_mean, run, scenario, solution
+from engine.helpers import SCHEMES, assert_mean, job_of, run, scenario, solution
 from support import run_engine
+
+from epirun.engine.batch import Batch
+from epirun.engine.codegen import memo
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -99,3 +102,23 @@ def test_a_table_holds_until_an_event_sets_its_parameter():
     keys = {"parameters": {"a": table("step")}, "events": [{"at": 1.75, "set": {"a": "2*a"}}]}
     x = run({"dx": "a dt"}, {"x": 0}, 4, 1, start=1, **keys)["x"]
     assert x[0, -1] == pytest.approx(3 * 0.25 + 6 * 2.25)
+
+
+@pytest.mark.parametrize("room", [20, 2**15])
+def test_paths_share_a_search_only_if_it_is_the_same(room, monkeypatch):
+    """Pulses of width 0.001 and area 1 come with a period that an event may halve at t = 6.01."""
+    monkeypatch.setattr(memo, "_MOST_VECTORS", room)
+    found = scenario(
+        {f"dx{room}": "where(mod(t, p) < 0.001, 1000, 0) dt"},
+        {f"x{room}": 0},
+        *(11.9, 0.1),
+        parameters={"first": 1, "factor": 1, "p": "first"},
+        events=[{"at": 6.01, "set": {"p": "first*factor"}}],
+    )
+    same, other = [1.0] * 8, [2.0] * 8
+    first = np.array([*same, *same, *other, *[1, 2, 3, 0.5] * 2, *same, *same])
+    factor = np.array([*same * 4, *[0.5, 1] * 4, *same])
+    inputs = found.inputs_at(0) | {"first": first, "factor": factor}
+    batch = Batch(job_of(found), inputs, 1, np.arange(len(first)))
+    pulses = batch.advance_to(found.grid.steps, np.zeros(1, int))[-1, 0]
+    assert pulses == pytest.approx(6 / first + 6 / (first * factor), rel=1e-6)
