@@ -15,11 +15,12 @@ import numpy as np
 import epirun
 from benchmarks.problem import STATES, THREADS, Problem
 from benchmarks.sirs import INITIAL, TITLES, Sirs, Variant
-from benchmarks.tools import ROUNDS, print_table
+from benchmarks.tools import print_table
 from epirun.engine.codegen import jit
 from epirun.engine.workers import available_cores
 
 _SCHEMES = ("euler", "auto")
+_ROUNDS = 5  # the runs are short, so each is easily disturbed
 _FEWER_PATHS = {Variant.STIFF: 512, Variant.SWITCHING: 4096}  # for the slow models
 
 # A tool's run, which returns a function that reads the final states, by state and path.
@@ -82,7 +83,7 @@ def _run_epirun(config: dict, states, files: Iterator[Path]) -> Callable[[], np.
 
 def _row(title: str, runs: dict[str, Run]) -> list[str]:
     wall, cpu, finals = dict.fromkeys(runs, np.inf), dict.fromkeys(runs, np.inf), {}
-    for _, name in itertools.product(range(ROUNDS), runs):
+    for _, name in itertools.product(range(_ROUNDS), runs):
         began = time.perf_counter(), time.process_time()
         finals[name] = runs[name]()
         wall[name] = min(wall[name], time.perf_counter() - began[0])
