@@ -198,10 +198,8 @@ class Batch:
         samples = np.empty((count, self.job.columns, self._groups * width))
         step = min((self.next_save + count - 1) * grid.stride, grid.steps)
         self._prepare_pause(step)
-        per_task = -(-self._groups // (4 * workers.count))
-        chunk = max(1, min(per_task, _STEPS_IN_A_TASK // (count * grid.stride)))
-        firsts = range(0, self._groups, chunk)
-        workers.run([partial(self._call, first, chunk, samples, workers) for first in firsts])
+        tasks = workers.shares(self._groups, _STEPS_IN_A_TASK // (count * grid.stride))
+        workers.run([partial(self._call, *task, samples, workers) for task in tasks])
         self.next_save, self.step = self.next_save + count, step
         return samples[:, :, : self.size]
 
@@ -288,7 +286,7 @@ class Batch:
             normals=kernel.normals,
             counts=kernel.counts,
             burn_in_step=int((self.job.averages_from - grid.start) / grid.step),
-            groups=min(groups, self._groups - first),
+            groups=groups,
             memory_rows=len(kernel.layout),
             supply_rows=0 if self.supplies is None else kernel.supply_rows,
             ring_length=self._ring_length,

@@ -46,6 +46,18 @@ class Workers:
         self.cancel[0] = 1
         self._pool.shutdown()
 
+    def shares(self, items: int, most: int) -> list[tuple[int, int]]:
+        """The first item and the size of each task, which has one item or at most `most`.
+
+        The tasks get smaller, so that the threads finish together.
+        """
+        tasks, first, least = [], 0, items // (16 * self.count)
+        while left := items - first:
+            size = max(min(max(left // (2 * self.count), least), most, left), 1)
+            tasks.append((first, size))
+            first += size
+        return tasks
+
     def run(self, tasks: Sequence[Callable[[], Any]]) -> None:
         """Run the tasks and wait for all of them. Raise CancelledError if the pool was stopped."""
         for future in [self._pool.submit(task) for task in tasks]:

@@ -180,11 +180,12 @@ def at_most(rates: list[Value], step: Step, limit: float, finite: bool = False) 
     """
     if not rates:
         return []
-    h = step.h
-    fastest = h.code.constant(1e-300)  # against 0, LLVM would not use its maximum instruction
-    for rate in sorted(rates, key=lambda rate: not rate.loop_invariant):
-        fastest = greater(rate, fastest)
+    h, rates = step.h, sorted(rates, key=lambda rate: not rate.loop_invariant)
+    if step.is_quiet and not rates[-1].loop_invariant:
+        # Quicker, and stricter: a NaN may fail, infinity does, and the margin covers rounding.
+        return [reduce(lambda most, rate: greater(rate, most), rates) <= (1 - 1e-9) * limit / h]
+    fastest = reduce(lambda most, rate: greater(rate, most), rates, h.code.constant(0))
     if fastest.loop_invariant:
         return [h <= where(fastest < math.inf, limit / fastest, math.inf)]
     resolved = fastest * h <= limit
-    return [resolved if finite or step.is_quiet else resolved | (fastest > 1e308)]
+    return [resolved if finite else resolved | (fastest > 1e308)]

@@ -152,6 +152,8 @@ OUT_OF_RANGE = {
         {"x": 1e-280, "y": 100},
         {},
     ),
+    "too fast a decay": ({"dx": "(1 - x)*t/5 dt + x/99 dB"}, {"x": 2}, {}),
+    "too strong a noise": ({"dx": "(0.5 - x) dt + t/20*x*(1 - x) dB"}, {"x": 0.9}, {}),
     "too large a rate": (
         {"x -> y": "1e295*exp(t)", "y -> x": "1e295*exp(t)"},
         {"x": 1e200, "y": 1e200},
