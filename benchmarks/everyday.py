@@ -20,7 +20,7 @@ from epirun.engine.codegen import jit
 from epirun.engine.workers import available_cores
 
 _SCHEMES = ("euler", "auto")
-_ROUNDS = 5  # the runs are short, so each is easily disturbed
+_ROUNDS = 7  # each takes every model in turn, so that a busy minute spoils none of them wholly
 _FEWER_PATHS = {Variant.STIFF: 512, Variant.SWITCHING: 4096}  # for the slow models
 
 # A tool's run, which returns a function that reads the final states, by state and path.
@@ -43,7 +43,10 @@ def _table(cpu: str) -> None:
         llvm.get_host_cpu_name, llvm.get_host_cpu_features = lambda: cpu, llvm.FeatureMap
     with tempfile.TemporaryDirectory() as folder:
         files = (Path(folder, f"{number}.h5") for number in itertools.count())
-        rows = [_row(*case) for case in _cases(cpu, files)]
+        cases = [_Case(*case) for case in _cases(cpu, files)]
+        for _, case in itertools.product(range(_ROUNDS), cases):
+            case.time_each_tool()
+        rows = [case.row() for case in cases]
     header = ["model", "C, s", "numba, s", *(f"`{scheme}`, s" for scheme in _SCHEMES)]
     header += [f"`{scheme}` against {peer}" for peer in ("C", "the faster") for scheme in _SCHEMES]
     header += ["the last two, by CPU time"]
@@ -81,21 +84,31 @@ def _run_epirun(config: dict, states, files: Iterator[Path]) -> Callable[[], np.
     return lambda: np.array([result["base"].final[state] for state in states])
 
 
-def _row(title: str, runs: dict[str, Run]) -> list[str]:
-    wall, cpu, finals = dict.fromkeys(runs, np.inf), dict.fromkeys(runs, np.inf), {}
-    for _, name in itertools.product(range(_ROUNDS), runs):
-        began = time.perf_counter(), time.process_time()
-        finals[name] = runs[name]()
-        wall[name] = min(wall[name], time.perf_counter() - began[0])
-        cpu[name] = min(cpu[name], time.process_time() - began[1])
-    for name in ("numba", *_SCHEMES):
-        _require_agreement(f"{title}: {name}", finals[name](), finals["C"]())
+class _Case:
+    """One model, with the best times of its tools so far."""
 
-    def ratios(seconds: dict[str, float], *peers: str) -> list[str]:
-        return [f"{min(seconds[p] for p in peers) / seconds[scheme]:.2f}" for scheme in _SCHEMES]
+    def __init__(self, title: str, runs: dict[str, Run]) -> None:
+        self._title, self._runs = title, runs
+        self._wall, self._cpu = dict.fromkeys(runs, np.inf), dict.fromkeys(runs, np.inf)
 
-    cells = [*(f"{s:.2f}" for s in wall.values()), *ratios(wall, "C"), *ratios(wall, "C", "numba")]
-    return [title, *cells, ", ".join(ratios(cpu, "C", "numba"))]
+    def time_each_tool(self) -> None:
+        finals = {}
+        for name, run in self._runs.items():
+            began = time.perf_counter(), time.process_time()
+            finals[name] = run()
+            self._wall[name] = min(self._wall[name], time.perf_counter() - began[0])
+            self._cpu[name] = min(self._cpu[name], time.process_time() - began[1])
+        for name in ("numba", *_SCHEMES):
+            _require_agreement(f"{self._title}: {name}", finals[name](), finals["C"]())
+
+    def row(self) -> list[str]:
+        def ratios(seconds: dict[str, float], *peers: str) -> list[str]:
+            best = min(seconds[peer] for peer in peers)
+            return [f"{best / seconds[scheme]:.2f}" for scheme in _SCHEMES]
+
+        wall, by_cpu = self._wall, ", ".join(ratios(self._cpu, "C", "numba"))
+        times = [f"{seconds:.3f}" for seconds in wall.values()]
+        return [self._title, *times, *ratios(wall, "C"), *ratios(wall, "C", "numba"), by_cpu]
 
 
 def _require_agreement(who: str, final: np.ndarray, of_c: np.ndarray) -> None:
